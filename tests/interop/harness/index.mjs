@@ -12,6 +12,8 @@
 //   });
 
 export { launchBrowser, openPage, signIn, watchCspViolations } from "./browser.mjs";
+export { createCertificate } from "./certificate.mjs";
+export { beginFlow, discover, signInSilently, signInToApp } from "./flow.mjs";
 export { binary, startGrantor } from "./grantor.mjs";
 export { eventually, freePort, run, startProgram } from "./program.mjs";
 export { startSite } from "./site.mjs";

@@ -1,0 +1,14 @@
+server:
+  address: 127.0.0.1
+  port: ${PORT:3000}
+
+spring.security.oauth2:
+  client:
+    provider.grantor.issuer-uri: ${ISSUER}
+    registration.grantor:
+      client-id: ${CLIENT_ID}
+      client-secret: ${CLIENT_SECRET}
+      scope: openid, profile, email
+  resourceserver.jwt:
+    issuer-uri: ${ISSUER}
+    audiences: ${CLIENT_ID}

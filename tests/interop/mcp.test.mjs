@@ -1,0 +1,78 @@
+// The official MCP SDK gets from a server's 401 to an authorized call, with no client set up beforehand.
+
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { after, test } from "node:test";
+import {
+  createCertificate,
+  freePort,
+  launchBrowser,
+  openPage,
+  signIn,
+  startGrantor,
+  startProgram,
+  startSite,
+} from "./harness/index.mjs";
+
+const startExample = (name, env) =>
+  startProgram(process.execPath, [join(import.meta.dirname, "clients/mcp", name)], { env });
+
+const [certificate, browser, port] = await Promise.all([createCertificate(), launchBrowser(), freePort()]);
+after(() => Promise.all([browser.close(), certificate.remove()]));
+const resource = `http://127.0.0.1:${port}/mcp`;
+
+/** Starts Grantor, the MCP server and its client, allows the client, and gives what the tool said of its caller. */
+async function callTool(t, settings, clientSettings) {
+  const grantor = await startGrantor({
+    GRANTOR_DYNAMIC_CLIENT_SCOPES: "mcp:tools",
+    GRANTOR_DYNAMIC_CLIENT_RESOURCES: resource,
+    ...settings,
+  });
+  const server = startExample("server.mjs", { ISSUER: grantor.issuer, PORT: String(port) });
+  t.after(() => Promise.all([server.stop(), grantor.stop()]));
+  const [user] = await Promise.all([grantor.addUser(), server.untilServing(resource)]);
+  const client = startExample("client.mjs", {
+    MCP_SERVER: resource,
+    PORT: String(await freePort()),
+    ...clientSettings,
+  });
+  t.after(() => client.stop());
+
+  const page = await openPage(t, browser);
+  await page.goto((await client.until(() => /^Open (\S+)\n/m.exec(client.stderr)))[1]);
+  await signIn(page, user);
+  await page.waitForSelector("#allow");
+  assert.match(await page.innerText("body"), /Example MCP client/);
+  await page.click("#allow");
+
+  assert.equal(await client.exitCode, 0, client.stderr);
+  return { grantor, user, caller: JSON.parse(JSON.parse(client.stdout).content[0].text) };
+}
+
+test("an MCP client connects by dynamic registration", async (t) => {
+  const { grantor, user, caller } = await callTool(t, { GRANTOR_CLIENT_REGISTRATION: "open" });
+
+  assert.equal(caller.sub, user.sub);
+  assert.match(await grantor.cli(["client", "show", caller.client_id]), /Example MCP client/);
+});
+
+test("an MCP client connects by its Client ID Metadata Document", async (t) => {
+  const publisher = await startSite(certificate.tls);
+  t.after(() => publisher.close());
+  const client_id = `${publisher.origin}/client.json`;
+  publisher.pages.set("/client.json", {
+    client_id,
+    client_name: "Example MCP client",
+    redirect_uris: ["http://127.0.0.1/callback"],
+    grant_types: ["authorization_code", "refresh_token"],
+    token_endpoint_auth_method: "none",
+  });
+
+  const { user, caller } = await callTool(
+    t,
+    { GRANTOR_CLIENT_DOCUMENTS: "true", ...certificate.settings },
+    { CLIENT_DOCUMENT: client_id },
+  );
+
+  assert.deepEqual(caller, { sub: user.sub, client_id });
+});
