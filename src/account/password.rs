@@ -1,0 +1,66 @@
+//! Checking a user's password. The sign-in page and the password grant both come through here.
+
+use super::throttle::Throttle;
+use crate::domain::refusal::{Result, rules};
+use crate::domain::time::MINUTE;
+use crate::domain::user::{LONGEST_PASSWORD, User, normalise_password};
+use crate::services::Context;
+
+const KIND: &str = "password";
+const WRONG_PER_ADDRESS: i64 = 100;
+
+// One public text for all, so that the reply does not tell which accounts exist.
+rules! {
+    USER_UNKNOWN: InvalidGrant, "The user name or the password is wrong.",
+        "No user has that name or e-mail address. See `grantor user list`.";
+    PASSWORD_WRONG: InvalidGrant, "The user name or the password is wrong.",
+        "The user exists and the password differs, or none is set. `grantor user set-password NAME` sets one.";
+    SIGN_IN_DISABLED: InvalidGrant, "The user name or the password is wrong.",
+        "The user is disabled. `grantor user enable NAME` lets them in again.";
+    PASSWORD_TOO_LONG: InvalidGrant, "A password is at most 1,024 bytes long.", "No stored password is that long.";
+}
+
+/// Proof that a user gave their password.
+pub struct PasswordChecked(User);
+
+impl PasswordChecked {
+    pub fn into_user(self) -> User {
+        self.0
+    }
+}
+
+pub fn throttle_of(user_id: &str) -> Throttle {
+    Throttle::account(KIND, user_id)
+}
+
+pub async fn check(cx: &Context, login: &str, password: &str) -> Result<PasswordChecked> {
+    PASSWORD_TOO_LONG.require(normalise_password(password).len() <= LONGEST_PASSWORD)?;
+    let user = cx.db.user_by_login(login).await?;
+    let account = user
+        .as_ref()
+        .map_or_else(|| Throttle::unknown_account(cx, KIND, login), |user| throttle_of(&user.id));
+    let address = Throttle::address(cx, KIND, WRONG_PER_ADDRESS, 10 * MINUTE);
+    address.check(cx).await?;
+    account.check(cx).await?;
+
+    let right =
+        cx.hasher.verify(password, user.as_ref().and_then(|user| user.password_hash.as_deref())).await?;
+
+    // Guesses sent together have all passed the checks above. Both outcomes consult the throttle
+    // again, so those beyond the limit get 429 whether they were right or wrong.
+    let refusal = match user {
+        Some(user) if right && !user.disabled => {
+            if account.check(cx).await? {
+                account.clear(cx).await?;
+            }
+            return Ok(PasswordChecked(user));
+        }
+        Some(user) if right => SIGN_IN_DISABLED.received(&user.username),
+        Some(user) => PASSWORD_WRONG.received(format_args!("a wrong password for {}", user.username)),
+        // What was typed stays out of the log: it may be a password in the wrong field.
+        None => USER_UNKNOWN.refuse(),
+    };
+    account.count(cx).await?;
+    address.count(cx).await?;
+    Err(refusal)
+}

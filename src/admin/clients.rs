@@ -1,0 +1,158 @@
+//! Adding, changing and removing clients.
+
+use serde::Serialize;
+
+use crate::crypto::{digest, random};
+use crate::domain::client::{self, Client};
+use crate::domain::refusal::{Refusal, Result};
+use crate::domain::time::{self, DAY, NEVER, Seconds};
+use crate::domain::{Object, object};
+use crate::services::Context;
+use crate::store::Lock;
+
+/// Secrets that have just been made. They are shown once.
+#[derive(Default, Serialize)]
+pub struct NewSecrets {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub client_secret: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub jwt_secret: Option<String>,
+}
+
+pub async fn find(cx: &Context, id: &str) -> Result<Client> {
+    cx.db.client(id, cx.now).await?.ok_or_else(|| Refusal::not_found(format!("There is no client `{id}`.")))
+}
+
+/// A client's public description: its settings, and no secret.
+pub fn describe(client: &Client) -> Object {
+    let mut described = client.settings.present_members();
+    described.extend(object! {
+        "client_id": client.id,
+        "origin": client.origin.to_string(),
+        "owner": client.owner_id,
+        "created_at": time::display(client.created_at),
+        "expires_at": (client.expires_at < NEVER).then(|| time::display(client.expires_at)),
+    });
+    described
+}
+
+/// The stored form of a secret that someone chose. It may be weak, so it is hashed like a password.
+pub async fn hash_chosen_secret(cx: &Context, secret: &str) -> Result<String> {
+    if secret.is_empty() || secret.len() > 1024 || secret.contains(char::is_control) {
+        return Err(Refusal::invalid("A client secret must be one line of 1 to 1,024 bytes."));
+    }
+    cx.hasher.hash(secret).await
+}
+
+pub fn jwt_secret_purpose(client_id: &str) -> String {
+    format!("JWT secret of {client_id}")
+}
+
+/// Stores a new client. It gets a generated secret if it needs one and has none.
+pub async fn add(cx: &Context, mut client: Client) -> Result<(Client, NewSecrets)> {
+    client::check_id(&client.id)?;
+    if client.secret_hash.is_some() && !client.settings.uses_secret() {
+        return Err(takes_no_secret(&client));
+    }
+    let secrets = settle(cx, &mut client)?;
+    let tx = cx.begin().await?;
+    if !tx.db.insert_client(&client).await? {
+        return Err(Refusal::conflict(format!("The client `{}` exists already.", client.id)));
+    }
+    tx.audit("client.added", &client.id, &client.origin.to_string()).await?;
+    tx.commit().await?;
+    Ok((client, secrets))
+}
+
+pub async fn update(
+    cx: &Context,
+    id: &str,
+    change: impl FnOnce(&mut Client) -> Result<()>,
+) -> Result<(Client, NewSecrets)> {
+    let tx = cx.begin_holding(Lock::Configuration).await?;
+    let before = find(&tx, id).await?;
+    let mut client = before.clone();
+    change(&mut client)?;
+    let secrets = settle(cx, &mut client)?;
+    tx.db.update_client(&client).await?;
+    tx.audit("client.updated", id, &changed_names(&before, &client).join(", ")).await?;
+    tx.commit().await?;
+    cx.caches.forget_client(id);
+    Ok((client, secrets))
+}
+
+/// Replaces the secret with a generated one, or with `chosen_hash`. The old one works for `overlap` more seconds.
+pub async fn rotate_secret(
+    cx: &Context,
+    id: &str,
+    chosen_hash: Option<String>,
+    overlap: Seconds,
+) -> Result<(Client, NewSecrets)> {
+    if !(0..=365 * DAY).contains(&overlap) {
+        return Err(Refusal::invalid("The old secret can be kept for 0 seconds to 365 days."));
+    }
+    let replace = |client: &mut Client| {
+        if !client.settings.uses_secret() {
+            return Err(takes_no_secret(client));
+        }
+        let old = std::mem::replace(&mut client.secret_hash, chosen_hash);
+        client.previous_secret = old.filter(|_| overlap > 0).map(|hash| (hash, cx.now + overlap));
+        Ok(())
+    };
+    update(cx, id, replace).await
+}
+
+/// Removes the client with its grants, consents and roles.
+pub async fn remove(cx: &Context, id: &str) -> Result<()> {
+    let tx = cx.begin_holding(Lock::Configuration).await?;
+    find(&tx, id).await?;
+    tx.db.delete_client(id).await?;
+    tx.audit("client.removed", id, "").await?;
+    tx.commit().await?;
+    cx.caches.forget_client(id);
+    Ok(())
+}
+
+/// Checks the settings, and makes or drops secrets to suit them.
+fn settle(cx: &Context, client: &mut Client) -> Result<NewSecrets> {
+    client.settings.check()?;
+    let mut made = NewSecrets::default();
+    if !client.settings.uses_secret() {
+        (client.secret_hash, client.previous_secret) = (None, None);
+    } else if client.secret_hash.is_none() {
+        client.secret_hash = Some(digest::of(made.client_secret.insert(random::secret())));
+    }
+    if !client.settings.shared_secret_jwt {
+        client.sealed_jwt_secret = None;
+    } else if client.sealed_jwt_secret.is_none() {
+        let secret = made.jwt_secret.insert(random::secret());
+        client.sealed_jwt_secret = Some(cx.vault.seal(&jwt_secret_purpose(&client.id), secret.as_bytes())?);
+    }
+    Ok(made)
+}
+
+fn takes_no_secret(client: &Client) -> Refusal {
+    let method = client.settings.token_endpoint_auth_method;
+    Refusal::invalid(format!(
+        "The client `{}` authenticates with `{method}`, so it has no secret.",
+        client.id
+    ))
+}
+
+fn changed_names(before: &Client, after: &Client) -> Vec<String> {
+    let old = before.settings.members();
+    let settings = after
+        .settings
+        .members()
+        .into_iter()
+        .filter(|(name, value)| old.get(name) != Some(value))
+        .map(|(name, _)| name);
+    let others = [
+        ("client_secret", before.secret_hash != after.secret_hash),
+        ("jwt_secret", before.sealed_jwt_secret != after.sealed_jwt_secret),
+        ("owner", before.owner_id != after.owner_id),
+    ];
+    settings
+        .chain(others.into_iter().filter(|(_, changed)| *changed).map(|(name, _)| name.to_owned()))
+        .collect()
+}

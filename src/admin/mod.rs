@@ -1,0 +1,10 @@
+//! What operators do. The command line, the admin API and the console all call these, and each
+//! change is written to the audit log in its own transaction.
+
+pub mod clients;
+pub mod keys;
+pub mod organizations;
+pub mod roles;
+pub mod scopes;
+pub mod tokens;
+pub mod users;

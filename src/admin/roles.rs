@@ -1,0 +1,114 @@
+//! A client's roles, their permissions, and who holds them.
+
+use serde::Serialize;
+
+use super::{clients, organizations, users};
+use crate::domain::access::{Permission, Role};
+use crate::domain::refusal::{Refusal, Result};
+use crate::domain::text;
+use crate::services::Context;
+use crate::store::Assignee;
+
+/// Who holds a role, by name.
+#[derive(Clone, Copy)]
+pub enum Holder<'a> {
+    User(&'a str),
+    Organization(&'a str),
+}
+
+#[derive(Serialize)]
+pub struct DescribedRole {
+    pub id: String,
+    pub name: String,
+    pub permissions: Vec<Permission>,
+    pub users: Vec<String>,
+    pub organizations: Vec<String>,
+}
+
+pub async fn find(cx: &Context, client: &str, name: &str) -> Result<Role> {
+    clients::find(cx, client).await?;
+    cx.db
+        .role(client, name.trim())
+        .await?
+        .ok_or_else(|| Refusal::not_found(format!("The client `{client}` has no role `{name}`.")))
+}
+
+pub async fn list(cx: &Context, client: &str) -> Result<Vec<DescribedRole>> {
+    clients::find(cx, client).await?;
+    let mut described = Vec::new();
+    for Role { id, name } in cx.db.roles(client).await? {
+        let (users, organizations) = cx.db.role_holders(&id).await?;
+        described.push(DescribedRole {
+            permissions: cx.db.permissions(&id).await?,
+            id,
+            name,
+            users,
+            organizations,
+        });
+    }
+    Ok(described)
+}
+
+pub async fn add(cx: &Context, client: &str, name: &str) -> Result<Role> {
+    let role = Role { id: uuid::Uuid::new_v4().to_string(), name: text::label("role's name", name, 200)? };
+    let tx = cx.begin().await?;
+    clients::find(&tx, client).await?;
+    if !tx.db.insert_role(client, &role).await? {
+        return Err(Refusal::conflict(format!("The client `{client}` has the role `{name}` already.")));
+    }
+    tx.audit("role.added", client, &role.name).await?;
+    tx.commit().await?;
+    Ok(role)
+}
+
+pub async fn remove(cx: &Context, client: &str, name: &str) -> Result<()> {
+    let tx = cx.begin().await?;
+    tx.db.delete_role(&find(&tx, client, name).await?.id).await?;
+    tx.audit("role.removed", client, name).await?;
+    tx.commit().await
+}
+
+/// Gives the role a permission, or takes it away.
+pub async fn set_permitted(
+    cx: &Context,
+    client: &str,
+    name: &str,
+    permission: &Permission,
+    permitted: bool,
+) -> Result<()> {
+    let tx = cx.begin().await?;
+    let role = find(&tx, client, name).await?;
+    if permitted {
+        tx.db.insert_permission(&role.id, permission).await?;
+    } else if !tx.db.delete_permission(&role.id, permission).await? {
+        return Err(Refusal::not_found(format!("The role `{name}` has no such permission.")));
+    }
+    let action = if permitted { "role.permission_added" } else { "role.permission_removed" };
+    tx.audit(action, client, &format!("{name}: {} {}", permission.action, permission.resource)).await?;
+    tx.commit().await
+}
+
+/// Gives the role to a user or an organization, or takes it away.
+pub async fn set_held(cx: &Context, client: &str, name: &str, holder: Holder<'_>, held: bool) -> Result<()> {
+    let tx = cx.begin().await?;
+    let role = find(&tx, client, name).await?;
+    let id;
+    let (assignee, who) = match holder {
+        Holder::User(user) => {
+            id = users::find(&tx, user).await?.id;
+            (Assignee::User(&id), format!("the user `{user}`"))
+        }
+        Holder::Organization(organization) => {
+            id = organizations::find(&tx, organization).await?.id;
+            (Assignee::Organization(&id), format!("the organization `{organization}`"))
+        }
+    };
+    if held {
+        tx.db.assign_role(&role.id, assignee).await?;
+    } else if !tx.db.unassign_role(&role.id, assignee).await? {
+        return Err(Refusal::not_found(format!("The role `{name}` is not assigned to {who}.")));
+    }
+    tx.audit(if held { "role.assigned" } else { "role.unassigned" }, client, &format!("{name}: {who}"))
+        .await?;
+    tx.commit().await
+}

@@ -1,0 +1,72 @@
+//! Listing and revoking permanent tokens, and ending grants in bulk.
+
+use super::{clients, users};
+use crate::domain::grant::Revocation;
+use crate::domain::key::LONGEST_TOKEN_TTL;
+use crate::domain::refusal::{Refusal, Result};
+use crate::domain::{Object, object, time};
+use crate::services::Context;
+use crate::store::GrantFilter;
+
+async fn ids(
+    cx: &Context,
+    client: Option<&str>,
+    user: Option<&str>,
+) -> Result<(Option<String>, Option<String>)> {
+    let (mut client_id, mut user_id) = (None, None);
+    if let Some(client) = client {
+        client_id = Some(clients::find(cx, client).await?.id);
+    }
+    if let Some(user) = user {
+        user_id = Some(users::find(cx, user).await?.id);
+    }
+    Ok((client_id, user_id))
+}
+
+/// Each by its id; the tokens themselves are not stored.
+pub async fn list_permanent(cx: &Context, client: Option<&str>, user: Option<&str>) -> Result<Vec<Object>> {
+    let (client_id, user_id) = ids(cx, client, user).await?;
+    let tokens = cx.db.permanent_tokens().await?.into_iter().filter(|(claims, held)| {
+        client_id.as_ref().is_none_or(|id| *id == claims.client_id)
+            && (user_id.is_none() || user_id == held.grant.user_id)
+    });
+    let described = tokens.map(|(claims, held)| {
+        object! {
+            "id": claims.jti,
+            "client_id": claims.client_id,
+            "username": held.user.map(|user| user.username),
+            "scope": claims.scope,
+            "created_at": time::display(claims.iat),
+        }
+    });
+    Ok(described.collect())
+}
+
+pub async fn revoke(cx: &Context, id: &str) -> Result<()> {
+    let tx = cx.begin().await?;
+    if !tx.db.delete_access_token(id, cx.now + LONGEST_TOKEN_TTL).await? {
+        // The value is not repeated: it may be the token itself, pasted in place of its id.
+        return Err(Refusal::not_found(
+            "There is no stored token with that id. `grantor token list` shows the ids.",
+        ));
+    }
+    tx.audit("token.revoked", id, "").await?;
+    tx.commit().await
+}
+
+/// Revokes every grant of a client, of a user, or of the two together, and counts them.
+pub async fn revoke_grants(cx: &Context, client: Option<&str>, user: Option<&str>) -> Result<u64> {
+    let (client_id, user_id) = ids(cx, client, user).await?;
+    let which = match (client_id.as_deref(), user_id.as_deref()) {
+        (Some(client_id), Some(user_id)) => GrantFilter::UserAndClient { user_id, client_id },
+        (Some(client_id), None) => GrantFilter::Client { client_id },
+        (None, Some(user_id)) => GrantFilter::User { user_id },
+        (None, None) => return Err(Refusal::invalid("Name a client, a user or both.")),
+    };
+    let tx = cx.begin().await?;
+    let count = tx.db.revoke_grants(which, Revocation::RevokedByOperator, cx.now).await?;
+    let target: Vec<&str> = client.into_iter().chain(user).collect();
+    tx.audit("grant.revoked", &target.join(" "), &format!("{count} grants")).await?;
+    tx.commit().await?;
+    Ok(count)
+}

@@ -1,0 +1,171 @@
+//! The command line, a file per subcommand.
+
+mod client;
+mod demo;
+mod healthcheck;
+pub mod input;
+mod key;
+mod migrate;
+mod org;
+pub mod output;
+mod role;
+mod scope;
+mod serve;
+mod token;
+mod user;
+
+use std::ffi::OsString;
+use std::io::Write;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+
+use self::input::Input;
+use self::output::Output;
+use crate::config::Settings;
+use crate::config::sources::{self, Variables};
+use crate::domain::time;
+use crate::services::{Context, Services};
+use crate::store::Patience;
+
+/// An OAuth 2 authorization server and OpenID provider
+#[derive(Parser)]
+#[command(name = "grantor", version, max_term_width = 110)]
+#[command(
+    after_help = "Commands use the database directly, so they work with or without a running server.\nTo look around, run: grantor serve --demo"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    /// Print only JSON on standard output
+    #[arg(long, global = true, display_order = 99)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the server
+    Serve(serve::Serve),
+    /// Ask the server at the listen address whether it is ready
+    Healthcheck,
+    #[command(flatten)]
+    Stored(Stored),
+}
+
+/// The commands that work on the database.
+#[derive(Subcommand)]
+enum Stored {
+    /// Bring the database up to date; every other command does so too
+    Migrate,
+    /// Manage the apps that may ask for tokens
+    #[command(subcommand)]
+    Client(client::Command),
+    /// Manage the people who sign in
+    #[command(subcommand)]
+    User(user::Command),
+    /// Manage the keys that sign tokens
+    #[command(subcommand)]
+    Key(key::Command),
+    /// Manage organizations and their members
+    #[command(subcommand)]
+    Org(org::Command),
+    /// Manage a client's roles and their permissions
+    #[command(subcommand)]
+    Role(role::Command),
+    /// Set the words that the consent page uses for a scope
+    #[command(subcommand)]
+    Scope(scope::Command),
+    /// List and revoke permanent tokens, or revoke grants in bulk
+    #[command(subcommand)]
+    Token(token::Command),
+}
+
+impl Stored {
+    async fn run(self, cx: &Context, input: &Input) -> Result<Output> {
+        match self {
+            Self::Migrate => migrate::run(cx).await,
+            Self::Client(command) => command.run(cx, input).await,
+            Self::User(command) => command.run(cx, input).await,
+            Self::Key(command) => command.run(cx).await,
+            Self::Org(command) => command.run(cx).await,
+            Self::Role(command) => command.run(cx).await,
+            Self::Scope(command) => command.run(cx).await,
+            Self::Token(command) => command.run(cx).await,
+        }
+    }
+}
+
+/// A command line with its settings resolved.
+pub struct Invocation {
+    cli: Cli,
+    pub settings: Settings,
+}
+
+pub fn command() -> clap::Command {
+    sources::attach(Cli::command())
+}
+
+impl Invocation {
+    /// Wrong usage and `--help` come back as a `clap::Error`.
+    pub fn parse(arguments: &[OsString], variables: &Variables) -> Result<Self> {
+        let flags = command().try_get_matches_from(arguments)?;
+        let matches =
+            sources::with_defaults(command(), &flags, variables)?.try_get_matches_from(arguments)?;
+        Ok(Self { cli: Cli::from_arg_matches(&matches)?, settings: Settings::from_arg_matches(&matches)? })
+    }
+
+    /// Runs a command on a database that is open already.
+    pub async fn run_on(self, cx: &Context, input: &Input) -> Result<output::Printed> {
+        let Command::Stored(command) = self.cli.command else {
+            anyhow::bail!("this command needs a process of its own")
+        };
+        let login = ["SUDO_USER", "USER", "USERNAME"].iter().find_map(|name| input.variables.get(*name));
+        Ok(Box::pin(command.run(&cx.acting_as("cli", login.map_or("unknown", String::as_str)), input))
+            .await?
+            .printed(self.cli.json))
+    }
+
+    async fn run(self, input: Input) -> Result<output::Printed> {
+        match self.cli.command {
+            Command::Serve(serve) => {
+                serve.run(self.settings, self.cli.json).await.map(|()| output::Printed::default())
+            }
+            Command::Healthcheck => Ok(healthcheck::run(&self.settings.server).await?.printed(self.cli.json)),
+            Command::Stored(_) => {
+                let services =
+                    Services::open(self.settings.clone(), time::system_clock(), Patience::Command).await?;
+                let printed = self.run_on(&services.context(), &input).await;
+                services.close().await;
+                printed
+            }
+        }
+    }
+}
+
+pub fn main() -> ExitCode {
+    let arguments: Vec<OsString> = std::env::args_os().collect();
+    let variables: Variables = std::env::vars_os()
+        .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)))
+        .collect();
+    let outcome = Invocation::parse(&arguments, &variables).and_then(|invocation| {
+        let several_cores = std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
+        let mut runtime = match invocation.cli.command {
+            Command::Serve(_) if several_cores => tokio::runtime::Builder::new_multi_thread(),
+            _ => tokio::runtime::Builder::new_current_thread(),
+        };
+        runtime.enable_all().build()?.block_on(Box::pin(invocation.run(Input { variables, piped: None })))
+    });
+    let printed = match outcome.map_err(anyhow::Error::downcast::<clap::Error>) {
+        Ok(printed) => printed,
+        Err(Ok(usage)) => usage.exit(),
+        Err(Err(failure)) => output::Printed::failure(&failure),
+    };
+    // A reader that has gone, as `head` does, is no failure; a full disk is.
+    let lost = std::io::stdout()
+        .write_all(printed.stdout.as_bytes())
+        .is_err_and(|error| error.kind() != std::io::ErrorKind::BrokenPipe);
+    std::io::stderr().write_all(printed.stderr.as_bytes()).ok();
+    ExitCode::from(printed.status.max(u8::from(lost)))
+}

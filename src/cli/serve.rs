@@ -1,0 +1,92 @@
+//! `grantor serve`
+
+use std::io::IsTerminal;
+use std::time::Duration;
+
+use anyhow::Result;
+use axum::Router;
+use tokio_util::sync::CancellationToken;
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+use super::demo;
+use crate::admin::keys;
+use crate::config::Settings;
+use crate::config::logging::{LogFormat, LogSettings};
+use crate::domain::time;
+use crate::services::Services;
+use crate::store::{Location, Patience};
+use crate::web::server::Server;
+use crate::{jobs, web};
+
+#[derive(clap::Args)]
+pub struct Serve {
+    /// Try Grantor with a sample app and a user, on loopback and with throw-away data
+    #[arg(long)]
+    demo: bool,
+}
+
+impl Serve {
+    pub async fn run(self, mut settings: Settings, json: bool) -> Result<()> {
+        start_logging(&settings.logging);
+        let scratch = self.demo.then(|| demo::confine(&mut settings)).transpose()?;
+        let stop = stop_on_signal()?;
+        let server = Server::bind(&settings.server).await?;
+        settings.server.listen = server.address()?;
+
+        let services = Services::open(settings, time::system_clock(), Patience::Request).await?;
+        let cx = services.context();
+        keys::maintain(&cx).await?;
+        cx.reload_keys().await?;
+        let extra = if self.demo { demo::prepare(&cx, json).await? } else { Router::new() };
+
+        let jobs_stop = CancellationToken::new();
+        let jobs = jobs::spawn(&services, &jobs_stop);
+        let database = Location::of(&services.settings.storage)?;
+        tracing::info!(listen = %services.settings.server.listen, issuer = services.issuer.as_str(), %database, "ready");
+        server.run(web::router(&services, extra), stop).await;
+
+        jobs_stop.cancel();
+        tokio::time::timeout(Duration::from_secs(1), jobs.wait()).await.ok();
+        services.close().await;
+        drop(scratch);
+        tracing::info!("stopped");
+        Ok(())
+    }
+}
+
+/// Libraries log only their errors: at finer levels they may print what they send.
+fn start_logging(settings: &LogSettings) {
+    let filter = Targets::new()
+        .with_default(settings.log_level.min(LevelFilter::ERROR))
+        .with_target("grantor", settings.log_level);
+    let layer = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false);
+    let layer = match settings.log_format {
+        LogFormat::Text => layer.with_ansi(std::io::stderr().is_terminal()).boxed(),
+        LogFormat::Json => layer.json().flatten_event(true).boxed(),
+    };
+    tracing_subscriber::registry().with(filter).with(layer).init();
+}
+
+fn stop_on_signal() -> Result<CancellationToken> {
+    #[cfg(unix)]
+    let signalled = {
+        use tokio::signal::unix::{SignalKind, signal};
+        let (mut terminate, mut interrupt) =
+            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+        async move {
+            tokio::select! { _ = terminate.recv() => {}, _ = interrupt.recv() => {} }
+        }
+    };
+    #[cfg(not(unix))]
+    let signalled = async { drop(tokio::signal::ctrl_c().await) };
+
+    let stop = CancellationToken::new();
+    let trigger = stop.clone();
+    tokio::spawn(async move {
+        signalled.await;
+        trigger.cancel();
+    });
+    Ok(stop)
+}

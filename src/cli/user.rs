@@ -1,0 +1,156 @@
+//! `grantor user`
+
+use anyhow::{Result, ensure};
+
+use super::input::{Input, assignment};
+use super::output::Output;
+use crate::admin::users;
+use crate::domain::user::{self, User};
+use crate::domain::{claims, refusal};
+use crate::services::Context;
+use crate::store::Page;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Add a user; on a terminal it asks for the password
+    #[command(
+        after_help = "Example:\n  grantor user add ada --email ada@example.com --set name='Ada Lovelace'"
+    )]
+    Add {
+        /// The name to sign in with
+        name: String,
+        #[command(flatten)]
+        details: Details,
+        /// Read the password from standard input
+        #[arg(long)]
+        password_stdin: bool,
+    },
+    /// List the users
+    List,
+    /// Show a user's claims
+    Show(Named),
+    /// Change a user's name, address or claims
+    Update {
+        #[command(flatten)]
+        user: Named,
+        /// A new name to sign in with
+        #[arg(long, value_name = "NAME")]
+        username: Option<String>,
+        #[command(flatten)]
+        details: Details,
+    },
+    /// Replace a user's password, which ends their sessions and grants
+    SetPassword {
+        #[command(flatten)]
+        user: Named,
+        /// Read the password from standard input
+        #[arg(long)]
+        password_stdin: bool,
+    },
+    /// Lock a user out, which ends their sessions and grants
+    Disable(Named),
+    /// Let a disabled user sign in again
+    Enable(Named),
+    /// Remove a user with their sessions, grants and roles
+    Remove(Named),
+}
+
+#[derive(clap::Args)]
+pub struct Named {
+    /// The user's name, e-mail address or id
+    name: String,
+}
+
+#[derive(clap::Args)]
+pub struct Details {
+    /// An e-mail address, which also works for signing in
+    #[arg(long)]
+    email: Option<String>,
+    /// Vouch that the address is the user's
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL")]
+    email_verified: Option<String>,
+    /// A standard claim, such as given_name=Ada or address.country=GB; an empty value removes it; may repeat
+    #[arg(long, value_name = "CLAIM=VALUE", value_parser = assignment)]
+    set: Vec<(String, String)>,
+}
+
+impl Details {
+    fn apply(mut self, user: &mut User) -> refusal::Result<()> {
+        self.set.extend(self.email.map(|email| ("email".to_owned(), email)));
+        self.set.extend(self.email_verified.map(|verified| ("email_verified".to_owned(), verified)));
+        // A new address or number resets its flag, so the flags go last.
+        self.set.sort_by_key(|(name, _)| name.ends_with("_verified"));
+        self.set.iter().try_for_each(|(name, value)| claims::set(user, name, value))
+    }
+}
+
+impl Command {
+    pub async fn run(self, cx: &Context, input: &Input) -> Result<Output> {
+        let (verb, user) = match self {
+            Self::Add { name, details, password_stdin } => {
+                return add(cx, input, &name, details, password_stdin).await;
+            }
+            Self::List => {
+                let all: Vec<_> = cx.db.users(&Page::ALL).await?.iter().map(users::describe).collect();
+                let columns = [
+                    ("NAME", "username"),
+                    ("E-MAIL", "email"),
+                    ("VERIFIED", "email_verified"),
+                    ("DISABLED", "disabled"),
+                    ("SUB", "sub"),
+                ];
+                return Ok(Output::table(&all, &columns, "There are no users. `grantor user add` adds one."));
+            }
+            Self::Show(Named { name }) => {
+                return Ok(Output::details(
+                    &users::describe(&users::find(cx, &name).await?),
+                    &["username", "sub", "email", "email_verified"],
+                ));
+            }
+            Self::Update { user: Named { name }, username, details } => {
+                let change = |user: &mut User| {
+                    if let Some(username) = username {
+                        user.username = user::check_username(&username)?;
+                    }
+                    details.apply(user)
+                };
+                ("Updated", users::update(cx, &name, change).await?)
+            }
+            Self::SetPassword { user: Named { name }, password_stdin } => {
+                users::find(cx, &name).await?;
+                ensure!(
+                    password_stdin || input.is_terminal(),
+                    "There is no terminal to ask at. Pass --password-stdin and pipe the password in."
+                );
+                ("Set the password of", users::set_password(cx, &name, &input.secret("password")?).await?)
+            }
+            Self::Disable(Named { name }) => ("Disabled", users::set_disabled(cx, &name, true).await?),
+            Self::Enable(Named { name }) => ("Enabled", users::set_disabled(cx, &name, false).await?),
+            Self::Remove(Named { name }) => ("Removed", users::remove(cx, &name).await?),
+        };
+        Ok(Output::new(users::describe(&user), format!("{verb} the user {}.", user.username)))
+    }
+}
+
+async fn add(
+    cx: &Context,
+    input: &Input,
+    name: &str,
+    details: Details,
+    password_stdin: bool,
+) -> Result<Output> {
+    let mut user = User::new(name, cx.now)?;
+    details.apply(&mut user)?;
+    if password_stdin || input.is_terminal() {
+        user.password_hash = Some(users::hash_new_password(cx, &input.secret("password")?).await?);
+    }
+    users::add(cx, &user).await?;
+    let output = Output::new(
+        users::describe(&user),
+        format!("Added the user {}, with the sub {}.", user.username, user.id),
+    );
+    Ok(match user.password_hash {
+        Some(_) => output,
+        None => output.with_note("note: the user has no password yet; `grantor user set-password` sets one."),
+    })
+}

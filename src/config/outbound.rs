@@ -1,0 +1,17 @@
+//! Requests that the server makes to URLs that clients supply.
+
+use std::path::PathBuf;
+
+use ipnet::IpNet;
+
+#[derive(Clone, clap::Args)]
+#[command(next_help_heading = "Outbound requests")]
+pub struct OutboundSettings {
+    /// Non-public networks that a client's URLs may lead to, over https or http
+    #[arg(long, value_name = "NETWORKS", value_delimiter = ',', value_parser = super::server::network)]
+    pub outbound_allow: Vec<IpNet>,
+
+    /// PEM certificates to trust besides the system's
+    #[arg(long, value_name = "FILE")]
+    pub outbound_ca: Option<PathBuf>,
+}

@@ -1,0 +1,68 @@
+//! Argon2id hashing, on the blocking pool, at most one hash per core, behind a bounded queue.
+
+use std::sync::Arc;
+
+use argon2::Argon2;
+use argon2::password_hash::phc::PasswordHash;
+use argon2::password_hash::{PasswordHasher, PasswordVerifier};
+use tokio::sync::Semaphore;
+
+use crate::domain::refusal::{Refusal, Result, rules};
+use crate::domain::user::normalise_password;
+
+/// About two seconds of work for one core.
+const WAITING_PER_CORE: usize = 64;
+
+rules! {
+    HASH_QUEUE_FULL: TemporarilyUnavailable, "The server is busy checking passwords. Try again in a moment.",
+        "More sign-ins arrive than the cores can hash. Add cores or replicas, or limit the source at the proxy.";
+}
+
+pub struct Hasher {
+    admitted: Arc<Semaphore>,
+    running: Arc<Semaphore>,
+}
+
+impl Hasher {
+    pub fn new() -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        Self {
+            admitted: Arc::new(Semaphore::new(cores * WAITING_PER_CORE)),
+            running: Arc::new(Semaphore::new(cores)),
+        }
+    }
+
+    /// Argon2id with 19 MiB, two passes and one lane, as a PHC string.
+    pub async fn hash(&self, password: &str) -> Result<String> {
+        let password = normalise_password(password);
+        self.run(move || hash(&password)).await?
+    }
+
+    /// With no stored hash the answer is no, at the same cost.
+    pub async fn verify(&self, password: &str, stored: Option<&str>) -> Result<bool> {
+        let (password, stored) = (normalise_password(password), stored.map(str::to_owned));
+        self.run(move || match stored.as_deref().and_then(|stored| PasswordHash::new(stored).ok()) {
+            Some(stored) => Ok(Argon2::default().verify_password(password.as_bytes(), &stored).is_ok()),
+            None => hash(&password).map(|_| false),
+        })
+        .await?
+    }
+
+    async fn run<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+        let place =
+            self.admitted.clone().try_acquire_owned().map_err(|_| HASH_QUEUE_FULL.refuse().retry_after(2))?;
+        let core = self.running.clone().acquire_owned().await.map_err(Refusal::internal)?;
+        // The permits move into the task: a caller that hangs up must not free a core that is still busy.
+        let task = tokio::task::spawn_blocking(move || {
+            let _held = (place, core);
+            work()
+        });
+        task.await.map_err(Refusal::internal)
+    }
+}
+
+fn hash(password: &str) -> Result<String> {
+    let hash: PasswordHash =
+        Argon2::default().hash_password(password.as_bytes()).map_err(Refusal::internal)?;
+    Ok(hash.to_string())
+}

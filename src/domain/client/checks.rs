@@ -1,0 +1,205 @@
+//! What must hold for a client's settings, whoever chose them.
+
+use serde_json::Value;
+
+use super::{AuthMethod, ClientSettings, GrantType, Profile, SubjectType};
+use crate::domain::key::{LONGEST_TOKEN_TTL, SigningAlg};
+use crate::domain::refusal::{Code, Refusal, Result};
+use crate::domain::scope::{self, Scope};
+use crate::domain::time::{DAY, HOUR};
+use crate::domain::{text, uri};
+
+const LONGEST_LIST: usize = 100;
+
+fn require(holds: bool, otherwise: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(Refusal::invalid(otherwise)) }
+}
+
+impl ClientSettings {
+    pub fn check(&self) -> Result<()> {
+        self.check_texts()?;
+        self.check_uris()?;
+        self.check_keys()?;
+        self.check_grants()?;
+        self.check_lifetimes()?;
+        if self.profile == Some(Profile::Fapi2) {
+            self.check_fapi2()?;
+        }
+        Ok(())
+    }
+
+    fn check_texts(&self) -> Result<()> {
+        Scope::parse(&self.scope.to_string())?;
+        let single = [
+            ("client name", &self.client_name),
+            ("software id", &self.software_id),
+            ("software version", &self.software_version),
+        ];
+        for (what, value) in single {
+            value.iter().try_for_each(|value| text::label(what, value, 200).map(drop))?;
+        }
+        let lists = [
+            ("contact", &self.contacts),
+            ("acr value", &self.default_acr_values),
+            ("resource", &self.resources),
+            ("trusted client", &self.trusted_clients),
+        ];
+        for (what, values) in lists {
+            require(
+                values.len() <= LONGEST_LIST,
+                &format!("A client may have at most {LONGEST_LIST} of: {what}."),
+            )?;
+            values.iter().try_for_each(|value| text::label(what, value, 2000).map(drop))?;
+        }
+        require(
+            matches!(self.application_type.as_deref(), None | Some("web" | "native")),
+            "`application_type` must be web or native.",
+        )?;
+        let typ = &self.access_token_typ;
+        require(
+            ["at+jwt", "application/at+jwt", "jwt"].iter().any(|known| known.eq_ignore_ascii_case(typ)),
+            "`access_token_typ` must be at+jwt or JWT.",
+        )
+    }
+
+    fn check_uris(&self) -> Result<()> {
+        for (what, uris) in [
+            ("redirect URI", &self.redirect_uris),
+            ("post-logout redirect URI", &self.post_logout_redirect_uris),
+            ("request URI", &self.request_uris),
+        ] {
+            require(
+                uris.len() <= LONGEST_LIST,
+                &format!("A client may have at most {LONGEST_LIST} of: {what}."),
+            )?;
+        }
+        for redirect in &self.redirect_uris {
+            uri::check("redirect URI", redirect)
+                .map_err(|refusal| refusal.reported_as(Code::InvalidRedirectUri))?;
+        }
+        for redirect in &self.post_logout_redirect_uris {
+            uri::check("post-logout redirect URI", redirect)?;
+        }
+        // The fragment of a request URI is a hash of its content (OpenID Connect Registration section 2).
+        for request_uri in &self.request_uris {
+            uri::check_web("request URI", request_uri.split('#').next().unwrap_or_default())?;
+        }
+        for resource in self.resources.iter().filter(|resource| resource.contains(':')) {
+            uri::check("resource", resource)?;
+        }
+        for (what, value) in self.web_uris() {
+            uri::check_web(what, value)?;
+        }
+        if self.subject_type == SubjectType::Pairwise && self.sector_identifier_uri.is_none() {
+            let host = |redirect: &String| url::Url::parse(redirect).ok()?.host_str().map(str::to_owned);
+            require(
+                self.redirect_uris.windows(2).all(|pair| host(&pair[0]) == host(&pair[1])),
+                "Pairwise subjects with redirect URIs on several hosts need `sector_identifier_uri`.",
+            )?;
+        }
+        Ok(())
+    }
+
+    /// The single URIs that are set, by name.
+    pub fn web_uris(&self) -> impl Iterator<Item = (&'static str, &str)> {
+        let all = [
+            ("client_uri", &self.client_uri),
+            ("logo_uri", &self.logo_uri),
+            ("policy_uri", &self.policy_uri),
+            ("tos_uri", &self.tos_uri),
+            ("initiate_login_uri", &self.initiate_login_uri),
+            ("jwks_uri", &self.jwks_uri),
+            ("sector_identifier_uri", &self.sector_identifier_uri),
+            ("backchannel_logout_uri", &self.backchannel_logout_uri),
+            ("frontchannel_logout_uri", &self.frontchannel_logout_uri),
+        ];
+        all.into_iter().filter_map(|(name, value)| Some((name, value.as_deref()?)))
+    }
+
+    fn check_keys(&self) -> Result<()> {
+        require(self.jwks.is_none() || self.jwks_uri.is_none(), "Give `jwks` or `jwks_uri`, not both.")?;
+        let signs = self.token_endpoint_auth_method == AuthMethod::PrivateKeyJwt
+            || self.require_signed_request_object;
+        require(
+            !signs || self.has_keys(),
+            "`private_key_jwt` and signed request objects need `jwks` or `jwks_uri`.",
+        )?;
+        let Some(jwks) = &self.jwks else { return Ok(()) };
+        let keys = jwks.get("keys").and_then(Value::as_array).map(Vec::as_slice).unwrap_or_default();
+        require((1..=20).contains(&keys.len()), "`jwks` must be an object whose `keys` lists 1 to 20 keys.")?;
+        require(keys.iter().all(|key| key["kty"].is_string()), "Each key in `jwks` needs a `kty`.")?;
+        let is_secret = |key: &Value| ["d", "p", "q", "k"].iter().any(|part| key.get(part).is_some());
+        require(
+            !keys.iter().any(is_secret),
+            "`jwks` holds a private or symmetric key. Give the public key only.",
+        )
+    }
+
+    fn check_grants(&self) -> Result<()> {
+        require(!self.grant_types.is_empty(), "A client needs at least one grant.")?;
+        for response_type in &self.response_types {
+            if let Some(missing) = response_type.grants().find(|grant| !self.grant_types.contains(grant)) {
+                return Err(Refusal::invalid(format!(
+                    "The response type `{response_type}` needs the grant `{missing}`."
+                )));
+            }
+        }
+        if self.is_public() {
+            let needs_proof = [GrantType::ClientCredentials, GrantType::TokenExchange];
+            if let Some(grant) = self.grant_types.iter().find(|grant| needs_proof.contains(grant)) {
+                return Err(Refusal::invalid(format!(
+                    "A public client cannot prove who it is, so it cannot have the grant `{grant}`."
+                )));
+            }
+            require(
+                !self.introspect_any,
+                "A public client cannot prove who it is, so it cannot have `introspect_any`.",
+            )?;
+        }
+        require(
+            self.shared_secret_jwt || !self.scope.contains(scope::SHARED_SECRET_JWT),
+            "The scope `jwt` needs the setting `shared_secret_jwt`, which the keyrock profile gives.",
+        )
+    }
+
+    fn check_lifetimes(&self) -> Result<()> {
+        let ranges = [
+            ("access_token_ttl", self.access_token_ttl, 1, LONGEST_TOKEN_TTL),
+            ("id_token_ttl", self.id_token_ttl, 1, LONGEST_TOKEN_TTL),
+            ("refresh_token_ttl", self.refresh_token_ttl, 1, 3650 * DAY),
+            ("refresh_retry_window", Some(self.refresh_retry_window), 0, HOUR),
+            ("default_max_age", self.default_max_age, 0, 3650 * DAY),
+        ];
+        ranges.into_iter().try_for_each(|(name, value, least, most)| {
+            let fits = value.is_none_or(|seconds| (least..=most).contains(&seconds));
+            require(fits, &format!("`{name}` must be between {least} and {most} seconds."))
+        })
+    }
+
+    /// FAPI 2.0 Security Profile sections 5.3.2 and 5.4.1.
+    fn check_fapi2(&self) -> Result<()> {
+        let need = |holds: bool, what: &str| require(holds, &format!("The fapi2 profile {what}."));
+        need(self.token_endpoint_auth_method == AuthMethod::PrivateKeyJwt, "needs `private_key_jwt`")?;
+        need(self.requires_pkce(), "needs `require_pkce`")?;
+        need(self.require_pushed_authorization_requests, "needs `require_pushed_authorization_requests`")?;
+        need(self.dpop_bound_access_tokens, "needs `dpop_bound_access_tokens`")?;
+        let forbidden = [GrantType::Implicit, GrantType::Password];
+        need(
+            !self.grant_types.iter().any(|grant| forbidden.contains(grant)),
+            "forbids the implicit and password grants",
+        )?;
+        let issued = [self.id_token_signed_response_alg, self.access_token_signed_response_alg];
+        let others = [
+            self.userinfo_signed_response_alg,
+            self.request_object_signing_alg,
+            self.token_endpoint_auth_signing_alg,
+        ];
+        let strong = issued.iter().all(Option::is_some)
+            && !issued.iter().chain(&others).any(|alg| *alg == Some(SigningAlg::Rs256));
+        need(strong, "signs with PS256 or ES256 only")?;
+        let secure = |redirect: &String| {
+            url::Url::parse(redirect).is_ok_and(|url| url.scheme() != "http" || uri::is_loopback(&url))
+        };
+        need(self.redirect_uris.iter().all(secure), "forbids http redirect URIs, except on loopback")
+    }
+}

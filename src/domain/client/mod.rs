@@ -1,0 +1,104 @@
+//! An app that asks for tokens (RFC 6749 section 2).
+
+mod checks;
+mod grant_type;
+mod profile;
+mod set;
+mod settings;
+
+pub use grant_type::{GrantType, ResponseType};
+pub use profile::Profile;
+pub use settings::{AccessTokenFormat, AuthMethod, ClientSettings, SubjectType};
+
+use super::refusal::{Refusal, Result};
+use super::scope::{self, Scope};
+use super::time::{NEVER, Timestamp};
+
+/// Who chose the client's settings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::EnumString, strum::Display)]
+#[strum(serialize_all = "snake_case")]
+pub enum Origin {
+    Operator,
+    /// The user named by `owner_id`.
+    Partner,
+    /// The client itself, by RFC 7591.
+    Registered,
+    /// The client itself, in the metadata document that its id points at.
+    Document,
+}
+
+#[derive(Clone)]
+pub struct Client {
+    pub id: String,
+    pub settings: ClientSettings,
+    pub origin: Origin,
+    pub owner_id: Option<String>,
+    /// A digest of a generated secret, or an Argon2id hash of one that may be weak.
+    pub secret_hash: Option<String>,
+    /// The replaced secret and the time until which it still works.
+    pub previous_secret: Option<(String, Timestamp)>,
+    pub sealed_jwt_secret: Option<String>,
+    pub registration_token_digest: Option<String>,
+    pub created_at: Timestamp,
+    /// When a client that registered itself and was never used goes.
+    pub expires_at: Timestamp,
+}
+
+impl Client {
+    pub fn new(id: String, settings: ClientSettings, origin: Origin, now: Timestamp) -> Self {
+        Self {
+            id,
+            settings,
+            origin,
+            owner_id: None,
+            secret_hash: None,
+            previous_secret: None,
+            sealed_jwt_secret: None,
+            registration_token_digest: None,
+            created_at: now,
+            expires_at: NEVER,
+        }
+    }
+
+    pub fn name(&self) -> &str {
+        self.settings.client_name.as_deref().unwrap_or(&self.id)
+    }
+
+    pub fn is_public(&self) -> bool {
+        self.settings.is_public()
+    }
+
+    pub fn may_use(&self, grant: GrantType) -> bool {
+        self.settings.grant_types.contains(&grant)
+    }
+
+    pub fn has_profile(&self, profile: Profile) -> bool {
+        self.settings.profile == Some(profile)
+    }
+
+    /// One way, and not transitive.
+    pub fn trusts(&self, other_id: &str) -> bool {
+        self.id == other_id || self.settings.trusted_clients.iter().any(|trusted| trusted == other_id)
+    }
+
+    /// What a request with no `scope` means: all that needs no explicit wish.
+    pub fn default_scope(&self) -> Scope {
+        let explicit = |name: &str| {
+            scope::selects_token_kind(name) || [scope::OPENID, scope::OFFLINE_ACCESS].contains(&name)
+        };
+        self.settings.scope.filter(|name| !explicit(name))
+    }
+
+    pub fn has_logout_uri(&self) -> bool {
+        self.settings.backchannel_logout_uri.is_some() || self.settings.frontchannel_logout_uri.is_some()
+    }
+}
+
+pub fn check_id(id: &str) -> Result<()> {
+    if id.is_empty() || id.len() > 255 || !id.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(Refusal::invalid(
+            "A client id must be 1 to 255 printable ASCII characters, without spaces.",
+        ));
+    }
+    Ok(())
+}

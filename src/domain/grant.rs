@@ -1,0 +1,136 @@
+//! A grant: one authorization of one client, with the code and every token that stems from it.
+
+use serde::{Deserialize, Serialize};
+
+use super::claims::RequestedClaims;
+use super::scope::Scope;
+use super::session::Authentication;
+use super::time::Timestamp;
+
+#[derive(Clone, Debug)]
+pub struct Grant {
+    pub id: String,
+    pub client_id: String,
+    pub user_id: Option<String>,
+    pub user_epoch: i64,
+    pub session_id: Option<String>,
+    pub scope: Scope,
+    pub terms: Terms,
+    /// Present for a grant that began with an authorization code.
+    pub code: Option<Code>,
+    /// 0 until the token endpoint has answered; then the generation of the current refresh token.
+    pub generation: i64,
+    /// When the current generation began.
+    pub rotated_at: Timestamp,
+    /// 0 while there is no refresh token.
+    pub refresh_expires_at: Timestamp,
+    pub revoked: Option<Revocation>,
+    pub created_at: Timestamp,
+    /// When the last of its tokens has expired, so that the row can go.
+    pub expires_at: Timestamp,
+}
+
+/// What was authorized, beyond the scope.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Terms {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub authentication: Option<Authentication>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub resources: Vec<String>,
+    #[serde(skip_serializing_if = "RequestedClaims::is_empty")]
+    pub claims: RequestedClaims,
+    /// The thumbprint of the DPoP key that must accompany the code or the refresh token.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bound_key: Option<String>,
+}
+
+/// An authorization code, and what must accompany it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Code {
+    pub digest: String,
+    pub expires_at: Timestamp,
+    pub redirect_uri: String,
+    /// Whether the request named the redirect URI, so that the token request must repeat it.
+    pub redirect_uri_named: bool,
+    pub challenge: Option<String>,
+    pub nonce: Option<String>,
+    /// Whether the grant rests on a stored consent.
+    pub by_consent: bool,
+}
+
+/// Why a grant ended. The row stays for a day, so that a refusal can say so.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::EnumString, strum::Display)]
+#[strum(serialize_all = "snake_case")]
+pub enum Revocation {
+    RevokedByClient,
+    RevokedByOperator,
+    SignedOut,
+    ConsentWithdrawn,
+    CodeReplayed,
+    RefreshTokenReplayed,
+    CredentialsReset,
+}
+
+/// The claims of an access token: a JWT's payload, or the stored record of any other kind.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AccessClaims {
+    pub iss: String,
+    pub sub: String,
+    pub aud: Audience,
+    pub client_id: String,
+    pub iat: Timestamp,
+    /// Absent from a permanent token.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exp: Option<Timestamp>,
+    pub jti: String,
+    #[serde(default, skip_serializing_if = "Scope::is_empty")]
+    pub scope: Scope,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub grant_id: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub auth_time: Option<Timestamp>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub acr: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cnf: Option<Confirmation>,
+    /// Who acts for the subject (RFC 8693 section 4.1).
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub act: Option<serde_json::Value>,
+}
+
+/// RFC 9449 section 6.1.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Confirmation {
+    pub jkt: String,
+}
+
+/// One audience is a string, several are an array (RFC 7519 section 4.1.3).
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum Audience {
+    One(String),
+    Many(Vec<String>),
+}
+
+impl Audience {
+    pub fn names(&self) -> &[String] {
+        match self {
+            Self::One(name) => std::slice::from_ref(name),
+            Self::Many(names) => names,
+        }
+    }
+
+    pub fn includes(&self, name: &str) -> bool {
+        self.names().iter().any(|own| super::uri::same_resource(own, name))
+    }
+}
+
+impl From<Vec<String>> for Audience {
+    fn from(names: Vec<String>) -> Self {
+        match <[String; 1]>::try_from(names) {
+            Ok([name]) => Self::One(name),
+            Err(names) => Self::Many(names),
+        }
+    }
+}

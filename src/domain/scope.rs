@@ -1,0 +1,124 @@
+//! Scopes (RFC 6749 section 3.3).
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::refusal::{Result, rules};
+
+pub const OPENID: &str = "openid";
+pub const OFFLINE_ACCESS: &str = "offline_access";
+pub const ROLES: &str = "roles";
+pub const ORGANIZATIONS: &str = "organizations";
+pub const GROUPS: &str = "groups";
+/// Asks for an access token that never expires.
+pub const PERMANENT: &str = "permanent";
+/// Asks for an access token signed with the client's shared secret.
+pub const SHARED_SECRET_JWT: &str = "jwt";
+/// Opens the admin API. Only an operator can give it to a client.
+pub const ADMIN: &str = "grantor:admin";
+
+/// The scopes that Grantor itself gives a meaning, in the words of the consent page.
+pub const BUILT_IN: &[(&str, &str)] = &[
+    (OPENID, "Confirm who you are"),
+    ("profile", "See your name and other profile details"),
+    ("email", "See your e-mail address"),
+    ("address", "See your postal address"),
+    ("phone", "See your phone number"),
+    (OFFLINE_ACCESS, "Keep its access after you sign out"),
+    (ROLES, "See your roles in this app"),
+    (ORGANIZATIONS, "See your organizations and the roles that they give you"),
+    (GROUPS, "See the names of your organizations"),
+    (PERMANENT, "Keep its access until you withdraw it"),
+    (SHARED_SECRET_JWT, "Receive your name, e-mail address, roles and organizations in its token"),
+    (ADMIN, "Administer this server"),
+];
+
+rules! {
+    SCOPE_MALFORMED: InvalidScope, "A scope holds a character that RFC 6749 does not allow, or the list is too long.",
+        "Send at most 100 scopes of printable ASCII, without quotes or backslashes, separated by spaces.";
+}
+
+/// A set of scope names that keeps the order in which they were given.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "String", into = "String")]
+pub struct Scope(Vec<String>);
+
+impl Scope {
+    pub fn parse(text: &str) -> Result<Self> {
+        let allowed = |byte: u8| matches!(byte, b' '..=b'~') && byte != b'"' && byte != b'\\';
+        if text.len() > 4096 || !text.bytes().all(allowed) || text.split_ascii_whitespace().count() > 100 {
+            return Err(SCOPE_MALFORMED.received(text));
+        }
+        Ok(text.split_ascii_whitespace().collect())
+    }
+
+    pub fn contains(&self, name: &str) -> bool {
+        self.0.iter().any(|own| own == name)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(String::as_str)
+    }
+
+    pub fn filter(&self, keep: impl Fn(&str) -> bool) -> Self {
+        Self(self.0.iter().filter(|name| keep(name)).cloned().collect())
+    }
+
+    pub fn within(&self, other: &Self) -> Self {
+        self.filter(|name| other.contains(name))
+    }
+
+    pub fn beyond(&self, other: &Self) -> Self {
+        self.filter(|name| !other.contains(name))
+    }
+
+    pub fn union(&self, other: &Self) -> Self {
+        self.iter().chain(other.iter()).collect()
+    }
+
+    /// Whether what was granted with this scope outlives a sign-out.
+    pub fn is_offline(&self) -> bool {
+        self.contains(OFFLINE_ACCESS) || self.contains(PERMANENT)
+    }
+}
+
+/// Whether the scope chooses a kind of token, as opposed to what the token may do.
+pub fn selects_token_kind(name: &str) -> bool {
+    name == PERMANENT || name == SHARED_SECRET_JWT
+}
+
+impl<'a> FromIterator<&'a str> for Scope {
+    fn from_iter<I: IntoIterator<Item = &'a str>>(names: I) -> Self {
+        let mut scope = Self::default();
+        for name in names {
+            if !scope.contains(name) {
+                scope.0.push(name.to_owned());
+            }
+        }
+        scope
+    }
+}
+
+/// For text that was checked before it was stored; a request's scope goes through [`Scope::parse`].
+impl From<String> for Scope {
+    fn from(text: String) -> Self {
+        text.split_ascii_whitespace().collect()
+    }
+}
+
+impl From<Scope> for String {
+    fn from(scope: Scope) -> Self {
+        scope.0.join(" ")
+    }
+}
+
+impl fmt::Display for Scope {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.join(" "))
+    }
+}

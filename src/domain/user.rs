@@ -1,0 +1,134 @@
+//! A person who signs in.
+
+use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
+
+use super::refusal::{Refusal, Result};
+use super::time::Timestamp;
+use super::{Object, text};
+
+pub const LONGEST_PASSWORD: usize = 1024;
+const SHORTEST_PASSWORD: usize = 8;
+
+/// What a user may do in the console.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::IntoStaticStr,
+    strum::EnumString,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Standing {
+    #[default]
+    User,
+    Partner,
+    Admin,
+}
+
+#[derive(Clone)]
+pub struct User {
+    /// The `sub` claim, for clients without pairwise subjects.
+    pub id: String,
+    pub username: String,
+    pub email: Option<String>,
+    pub email_verified: bool,
+    pub password_hash: Option<String>,
+    /// Every claim that has no field of its own.
+    pub claims: Object,
+    pub standing: Standing,
+    pub disabled: bool,
+    /// Sessions and grants carry the epoch in which the user authenticated and count only while it
+    /// lasts. Raising it ends them all, even one that a concurrent request is about to store.
+    pub epoch: i64,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+}
+
+impl User {
+    pub fn new(username: &str, now: Timestamp) -> Result<Self> {
+        Ok(Self {
+            id: uuid::Uuid::new_v4().to_string(),
+            username: check_username(username)?,
+            email: None,
+            email_verified: false,
+            password_hash: None,
+            claims: Object::new(),
+            standing: Standing::User,
+            disabled: false,
+            epoch: 0,
+            created_at: now,
+            updated_at: now,
+        })
+    }
+
+    /// A different address starts out unverified.
+    pub fn set_email(&mut self, email: Option<&str>) -> Result<()> {
+        let email = email.map(check_email).transpose()?;
+        if email.as_deref().map(text::comparable) != self.email.as_deref().map(text::comparable) {
+            self.email_verified = false;
+        }
+        self.email = email;
+        Ok(())
+    }
+
+    pub fn text_claim(&self, name: &str) -> Option<&str> {
+        self.claims.get(name)?.as_str()
+    }
+
+    pub fn display_name(&self) -> &str {
+        self.text_claim("name").unwrap_or(&self.username)
+    }
+
+    /// The comparable forms of everything that the user can sign in as.
+    pub fn logins(&self) -> Vec<String> {
+        let mut logins: Vec<String> =
+            [&self.username].into_iter().chain(&self.email).map(|name| text::comparable(name)).collect();
+        logins.dedup();
+        logins
+    }
+}
+
+pub fn check_username(username: &str) -> Result<String> {
+    text::label("user name", username, 254)
+}
+
+pub fn check_email(email: &str) -> Result<String> {
+    let email = text::label("e-mail address", email, 254)?;
+    let plain = |part: &str| {
+        !part.is_empty() && !part.contains(|c: char| c.is_whitespace() || "@<>(),;:\\\"[]".contains(c))
+    };
+    match email.split_once('@') {
+        Some((local, domain)) if plain(local) && domain.split('.').all(plain) => Ok(email),
+        _ => Err(Refusal::invalid(format!("`{email}` is not an e-mail address."))),
+    }
+}
+
+/// Composed form (NFC); case and spaces stay.
+pub fn normalise_password(password: &str) -> String {
+    password.nfc().collect()
+}
+
+pub fn check_new_password(password: &str) -> Result<()> {
+    let normal = normalise_password(password);
+    if normal.chars().count() < SHORTEST_PASSWORD {
+        return Err(Refusal::invalid(format!(
+            "The password must have at least {SHORTEST_PASSWORD} characters."
+        )));
+    }
+    if normal.len() > LONGEST_PASSWORD {
+        return Err(Refusal::invalid("The password must be at most 1,024 bytes long."));
+    }
+    if normal.contains(['\0', '\r', '\n']) {
+        return Err(Refusal::invalid(
+            "The password holds a line break or NUL, which a sign-in form cannot send.",
+        ));
+    }
+    Ok(())
+}

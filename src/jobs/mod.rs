@@ -1,0 +1,53 @@
+//! What a server does by itself. Every replica runs every job, and each is safe to run twice.
+
+pub mod outbox;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::admin::keys;
+use crate::domain::refusal::Result;
+use crate::services::{Context, Services};
+
+const UPKEEP_EVERY: Duration = Duration::from_secs(60);
+const OUTBOX_EVERY: Duration = Duration::from_secs(2);
+
+/// Starts the jobs. They end after `stop`, which the returned tracker can wait for.
+pub fn spawn(services: &Arc<Services>, stop: &CancellationToken) -> TaskTracker {
+    let jobs = TaskTracker::new();
+    jobs.spawn(stop.clone().run_until_cancelled_owned(keep_up(services.clone())));
+    jobs.spawn(stop.clone().run_until_cancelled_owned(deliver(services.clone())));
+    jobs.close();
+    jobs
+}
+
+/// Rotates the keys that are due and deletes what has expired.
+pub async fn upkeep(cx: &Context) -> Result<()> {
+    let rotated = keys::maintain(cx).await;
+    let rows = cx.db.sweep(cx.now).await?;
+    tracing::debug!(rows, "swept");
+    rotated
+}
+
+async fn keep_up(services: Arc<Services>) {
+    loop {
+        if let Err(error) = upkeep(&services.context()).await {
+            tracing::warn!(%error, "upkeep failed and will be tried again");
+        }
+        tokio::time::sleep(UPKEEP_EVERY).await;
+    }
+}
+
+async fn deliver(services: Arc<Services>) {
+    loop {
+        match outbox::deliver_due(&services.context()).await {
+            Ok(0) => {}
+            Ok(_) => continue,
+            Err(error) => tracing::debug!(%error, "the outbox could not be read"),
+        }
+        tokio::time::timeout(OUTBOX_EVERY, services.outbox_filled.notified()).await.ok();
+    }
+}

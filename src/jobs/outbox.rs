@@ -1,0 +1,41 @@
+//! Delivering queued messages, at least once, with growing waits between attempts.
+
+use futures_util::future::join_all;
+
+use crate::domain::refusal::{Refusal, Result};
+use crate::domain::time::{MINUTE, Seconds};
+use crate::oauth::backchannel;
+use crate::services::Context;
+use crate::services::outbox::{Message, SEALING_PURPOSE};
+
+const AT_ONCE: i64 = 16;
+/// Longer than any attempt takes.
+const LEASE: Seconds = MINUTE;
+const LONGEST_WAIT: Seconds = 5 * MINUTE;
+
+/// Makes one attempt at each of a batch of due messages, and returns their number.
+pub async fn deliver_due(cx: &Context) -> Result<usize> {
+    let claimed = cx.db.claim_messages(AT_ONCE, cx.now, cx.now + LEASE).await?;
+    let attempts = claimed.iter().map(async |message| match deliver(cx, &message.sealed).await {
+        Ok(()) => cx.db.delete_message(&message.id).await,
+        Err(error) => {
+            let wait = (1 << message.attempts.min(16)).min(LONGEST_WAIT);
+            tracing::warn!(%error, client = error.client_id, fix = error.fix(), attempts = message.attempts, wait, "a message was not delivered");
+            cx.db.postpone_message(&message.id, cx.now + wait).await
+        }
+    });
+    join_all(attempts.collect::<Vec<_>>()).await.into_iter().collect::<Result<()>>()?;
+    Ok(claimed.len())
+}
+
+async fn deliver(cx: &Context, sealed: &str) -> Result<()> {
+    match cx
+        .vault
+        .open_json(SEALING_PURPOSE, sealed)
+        .ok_or_else(|| Refusal::internal("a queued message is unreadable"))?
+    {
+        Message::BackchannelLogout { client_id, subject, session_id } => {
+            backchannel::notify(cx, &client_id, &subject, &session_id).await
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Verifying a JWT against another party's keys, given inline or by `jwks_uri`.
+
+use std::sync::Arc;
+
+use jsonwebtoken::jwk::Jwk;
+
+use crate::crypto::jwt::{self, Unverified};
+use crate::domain::Object;
+use crate::domain::client::Client;
+use crate::domain::refusal::{Result, rules};
+use crate::domain::time::{MINUTE, Seconds};
+use crate::services::{Context, Fetched};
+
+const KEEP: Seconds = 5 * MINUTE;
+const KEEP_FAILURE: Seconds = 2;
+
+rules! {
+    SIGNER_HAS_NO_KEYS: InvalidRequest, "No key is registered to verify the signature with.",
+        "Run `grantor client update {client} --set jwks_uri=URL`, or set `jwks`.";
+    SIGNATURE_INVALID: InvalidRequest, "No registered key verifies the signature.",
+        "Sign with a key of the registered set: its `kid`, `alg` and `use` must agree with the JWT's header. RSA keys need 2,048 bits.";
+    JWKS_MALFORMED: InvalidRequest, "The `jwks_uri` does not serve a JWK Set.", "Serve a JSON object with a `keys` array.";
+}
+
+pub async fn verify_client(cx: &Context, client: &Client, token: &Unverified<'_>) -> Result<()> {
+    verify(cx, client.settings.jwks.as_ref(), client.settings.jwks_uri.as_deref(), token).await
+}
+
+pub async fn verify(
+    cx: &Context,
+    inline: Option<&Object>,
+    url: Option<&str>,
+    token: &Unverified<'_>,
+) -> Result<()> {
+    let verified_by = |keys: &[Jwk]| {
+        let named = |key: &&Jwk| {
+            token.kid().zip(key.common.key_id.as_deref()).is_none_or(|(wanted, own)| wanted == own)
+        };
+        keys.iter().filter(named).any(|key| token.is_signed_by_jwk(key))
+    };
+    let verified = match (inline, url) {
+        (Some(jwks), _) => verified_by(&jwt::usable_keys(jwks)),
+        (None, Some(url)) => match cx.caches.key_sets.get(url).filter(|cached| cx.now < cached.until) {
+            Some(Fetched { value: Ok(keys), .. }) if verified_by(&keys) => true,
+            // The party may have rotated its keys. Forged JWTs cause one fetch a second at most.
+            Some(cached) if cached.at == cx.now || cached.value.is_err() => cached.value.map(|_| false)?,
+            cached => verified_by(&fetch(cx, url, cached).await?),
+        },
+        (None, None) => return Err(SIGNER_HAS_NO_KEYS.refuse()),
+    };
+    if verified {
+        Ok(())
+    } else {
+        Err(SIGNATURE_INVALID.received(format_args!(
+            "{} with the kid {}",
+            token.alg,
+            token.kid().unwrap_or("unset")
+        )))
+    }
+}
+
+async fn fetch(cx: &Context, url: &str, cached: Option<Fetched<Arc<[Jwk]>>>) -> Result<Arc<[Jwk]>> {
+    // Keys that still count stay in use while the fetch runs, and if it fails.
+    if let Some(cached) = &cached {
+        cx.caches.key_sets.insert(url.to_owned(), Fetched { at: cx.now, ..cached.clone() });
+    }
+    let value = cx.http.get(url).await.and_then(|document| {
+        let jwks: Object = serde_json::from_slice(&document.body).map_err(|_| &JWKS_MALFORMED)?;
+        JWKS_MALFORMED.require(jwks.get("keys").is_some_and(serde_json::Value::is_array))?;
+        Ok(Arc::from(jwt::usable_keys(&jwks)))
+    });
+    if value.is_ok() || cached.is_none() {
+        let until = cx.now + if value.is_ok() { KEEP } else { KEEP_FAILURE };
+        cx.caches.key_sets.insert(url.to_owned(), Fetched { value: value.clone(), at: cx.now, until });
+    }
+    value
+}

@@ -1,0 +1,46 @@
+//! An earlier ID token, shown as a hint (OpenID Connect Core section 3.1.2.1). It may have expired.
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+use crate::crypto::jwt::Unverified;
+use crate::domain::refusal::{Result, rules};
+use crate::services::Context;
+
+rules! {
+    ID_TOKEN_HINT_INVALID: InvalidRequest, "The `id_token_hint` is not an ID token that this server issued.",
+        "Send the ID token from the token response, unchanged. An access token or a logout token will not do.";
+    ID_TOKEN_HINT_OTHER_CLIENT: InvalidRequest, "The `id_token_hint` was issued to another client.", "Send the `client_id` that the ID token was issued to.";
+}
+
+#[derive(Deserialize)]
+pub struct Hint {
+    iss: String,
+    pub sub: String,
+    pub aud: String,
+    pub sid: Option<String>,
+    // What tells an ID token from the other JWTs that the same keys sign.
+    exp: Option<IgnoredAny>,
+    client_id: Option<IgnoredAny>,
+}
+
+pub async fn verify(cx: &Context, token: &str, client_id: Option<&str>) -> Result<Hint> {
+    let invalid = |why: &str| ID_TOKEN_HINT_INVALID.received(why);
+    let token = Unverified::parse(token).map_err(|_| invalid("not a signed JWT"))?;
+    if !cx.signed_here(&token).await? {
+        return Err(invalid("a signature that no published key made"));
+    }
+    let is_id_token = |hint: &Hint| {
+        token.has_type("jwt")
+            && hint.exp.is_some()
+            && hint.client_id.is_none()
+            && hint.iss == cx.issuer.as_str()
+    };
+    let hint: Hint = token.claims().ok().filter(is_id_token).ok_or_else(|| invalid("another kind of JWT"))?;
+    match client_id {
+        Some(client_id) if client_id != hint.aud => {
+            Err(ID_TOKEN_HINT_OTHER_CLIENT.received(&hint.aud).expected(client_id))
+        }
+        _ => Ok(hint),
+    }
+}

@@ -1,0 +1,111 @@
+//! Making an access token, in the form that the client's settings and the scope choose.
+
+use serde::Serialize;
+
+use super::Facts;
+use crate::admin::clients::jwt_secret_purpose;
+use crate::crypto::{jwt, random};
+use crate::domain::client::AccessTokenFormat;
+use crate::domain::grant::{AccessClaims, Confirmation};
+use crate::domain::refusal::{Refusal, Result};
+use crate::domain::scope::{PERMANENT, SHARED_SECRET_JWT};
+use crate::domain::time::NEVER;
+use crate::domain::{Object, object};
+use crate::oauth::dpop::ProvenKey;
+use crate::oauth::user_summary;
+
+pub struct Made {
+    pub text: String,
+    pub claims: AccessClaims,
+    /// Every form but RFC 9068's is recognised by its digest and not by its signature, so its
+    /// content may be anything and a client that knows the signing secret cannot forge one.
+    pub stored: bool,
+}
+
+#[derive(Serialize)]
+struct Payload<'a> {
+    #[serde(flatten)]
+    claims: &'a AccessClaims,
+    #[serde(flatten)]
+    entitlements: &'a Object,
+}
+
+pub(super) async fn make(facts: &Facts<'_>, key: Option<&ProvenKey>) -> Result<Made> {
+    let Facts { cx, client, authorization, entitlements, .. } = *facts;
+    let settings = &client.settings;
+    let shared_secret = authorization.scope.contains(SHARED_SECRET_JWT);
+    // A key is not kept for ever, so no key signs a token that never expires.
+    let format = if authorization.scope.contains(PERMANENT) {
+        AccessTokenFormat::Opaque
+    } else {
+        settings.access_token_format
+    };
+    let stored = shared_secret || format != AccessTokenFormat::Jwt;
+    let claims = claims(facts, key, stored);
+
+    let (alg, typ) = (
+        settings.access_token_signed_response_alg.unwrap_or(cx.settings.tokens.signing_alg),
+        &settings.access_token_typ,
+    );
+    let text = match format {
+        _ if shared_secret => with_shared_secret(facts, &claims).await?,
+        AccessTokenFormat::Opaque => random::secret(),
+        AccessTokenFormat::Jwt => {
+            cx.keys().await?.sign(alg, typ, &Payload { claims: &claims, entitlements }, cx.now)?
+        }
+        AccessTokenFormat::JwtMilliseconds => {
+            let payload = object! {
+                "iss": cx.issuer.authority(),
+                "aud": claims.aud,
+                "sub": claims.sub,
+                "iat": claims.iat * 1000,
+                "exp": claims.exp.map(|exp| exp * 1000),
+                "jti": claims.jti,
+                "cnf": claims.cnf,
+            };
+            cx.keys().await?.sign(alg, typ, &payload, cx.now)?
+        }
+    };
+    Ok(Made { text, claims, stored })
+}
+
+fn claims(facts: &Facts<'_>, key: Option<&ProvenKey>, stored: bool) -> AccessClaims {
+    let Facts { cx, client, authorization, subject, .. } = *facts;
+    let (grant, exchange) = (&authorization.grant, authorization.exchange.as_ref());
+    let expires = cx.now + client.settings.access_token_ttl.unwrap_or(cx.settings.tokens.access_token_ttl);
+    let audience = if authorization.resources.is_empty() {
+        vec![client.id.clone()]
+    } else {
+        authorization.resources.clone()
+    };
+    let needs_grant =
+        stored || authorization.user.is_some() || matches!(authorization.step, super::Step::Derive);
+    AccessClaims {
+        iss: cx.issuer.as_str().to_owned(),
+        sub: subject.to_owned(),
+        aud: audience.into(),
+        client_id: client.id.clone(),
+        iat: cx.now,
+        exp: (!authorization.scope.contains(PERMANENT))
+            .then_some(expires.min(exchange.map_or(NEVER, |exchange| exchange.not_after))),
+        jti: random::id(),
+        scope: authorization.scope.clone(),
+        grant_id: needs_grant.then(|| grant.id.clone()),
+        auth_time: grant.terms.authentication.as_ref().map(|authentication| authentication.at),
+        acr: grant.terms.authentication.as_ref().map(|authentication| authentication.acr().to_owned()),
+        cnf: key.map(|key| Confirmation { jkt: key.thumbprint().to_owned() }),
+        act: exchange.and_then(|exchange| exchange.act.clone()),
+    }
+}
+
+async fn with_shared_secret(facts: &Facts<'_>, claims: &AccessClaims) -> Result<String> {
+    let Facts { cx, client, authorization, .. } = *facts;
+    let secret = client
+        .sealed_jwt_secret
+        .as_ref()
+        .and_then(|sealed| cx.vault.open(&jwt_secret_purpose(&client.id), sealed));
+    let user = authorization.user.as_ref();
+    let mut payload = user_summary::build(cx, client, client, user).await?;
+    payload.extend(object! { "type": if user.is_some() { "user" } else { "app" }, "iat": claims.iat, "exp": claims.exp, "jti": claims.jti, "cnf": claims.cnf });
+    jwt::sign_with_secret(&secret.ok_or_else(|| Refusal::internal("the client has no JWT secret"))?, &payload)
+}

@@ -1,0 +1,66 @@
+//! What must hold before any token is issued, whichever grant asks.
+
+use super::{Authorization, Step};
+use crate::domain::client::Client;
+use crate::domain::grant::Grant;
+use crate::domain::refusal::{Result, rules};
+use crate::domain::session::Authentication;
+use crate::domain::user::User;
+use crate::oauth::dpop::ProvenKey;
+use crate::oauth::resource;
+
+rules! {
+    GRANT_OF_ANOTHER_CLIENT: InvalidGrant, "The code or token was issued to another client.",
+        "Use the credentials of the client that made the authorization request.";
+    GRANT_REVOKED: InvalidGrant, "The grant has been revoked.",
+        "The user must sign in to the app again. `grantor audit` shows who revoked it, and when.";
+    GRANT_USER_DISABLED: InvalidGrant, "The grant has been revoked.",
+        "The user is disabled. After `grantor user enable NAME` they can sign in again.";
+    GRANT_CREDENTIALS_RESET: InvalidGrant, "The grant has been revoked.", "The user's credentials were reset since. They must sign in again.";
+    GRANT_BOUND_TO_KEY: InvalidGrant, "The code or refresh token is bound to a key, which the request does not prove.",
+        "Send a DPoP proof signed by the key that the grant was started with.";
+    GRANT_NEEDS_SECOND_FACTOR: InvalidGrant, "The client accepts only users who signed in with a second factor.",
+        "Send the user through the browser, or run `grantor client update {client} --set require_mfa=false`.";
+    DPOP_REQUIRED: InvalidRequest, "This client must send a DPoP proof.",
+        "Add the DPoP header, or run `grantor client update {client} --set dpop_bound_access_tokens=false`.";
+}
+
+/// Whether a grant and its user still count. It is asked again at every use of a token.
+pub fn check_standing(grant: &Grant, user: Option<&User>) -> Result<()> {
+    match (user, grant.revoked) {
+        (Some(user), _) if user.disabled => Err(GRANT_USER_DISABLED.received(&user.username)),
+        (_, Some(why)) => Err(GRANT_REVOKED.received(why)),
+        (Some(user), None) if user.epoch != grant.user_epoch => {
+            Err(GRANT_CREDENTIALS_RESET.received(&user.username))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Whether the caller is the party that the grant was made for. Grants ask this before they treat
+/// a request as a replay, so that a stranger cannot revoke them.
+pub fn check_binding(client: &Client, key: Option<&ProvenKey>, grant: &Grant) -> Result<()> {
+    if grant.client_id != client.id {
+        return Err(GRANT_OF_ANOTHER_CLIENT.received(&client.id).expected(&grant.client_id));
+    }
+    GRANT_BOUND_TO_KEY.require(
+        grant.terms.bound_key.as_deref().is_none_or(|bound| key.map(ProvenKey::thumbprint) == Some(bound)),
+    )
+}
+
+pub(super) fn check(
+    client: &Client,
+    key: Option<&ProvenKey>,
+    authorization: &Authorization,
+    for_access_token: bool,
+) -> Result<()> {
+    let Authorization { grant, user, step, resources, .. } = authorization;
+    DPOP_REQUIRED.require(key.is_some() || !for_access_token || !client.settings.dpop_bound_access_tokens)?;
+    if !matches!(step, Step::FrontChannel { .. } | Step::Derive) {
+        check_binding(client, key, grant)?;
+    }
+    check_standing(grant, user.as_ref())?;
+    let multi_factor = grant.terms.authentication.as_ref().is_some_and(Authentication::is_multi_factor);
+    GRANT_NEEDS_SECOND_FACTOR.require(multi_factor || user.is_none() || !client.settings.require_mfa)?;
+    resources.iter().try_for_each(|target| resource::registered(client, target).map(drop))
+}

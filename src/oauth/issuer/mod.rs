@@ -1,0 +1,270 @@
+//! The one issuer. Every grant hands it an [`Authorization`]; it checks the user, the client, the
+//! audience and the key binding, makes the tokens, and records them before they leave.
+
+mod access;
+mod checks;
+mod id_token;
+
+use serde::Serialize;
+
+pub use checks::{check_binding, check_standing};
+
+use super::dpop::ProvenKey;
+use super::{clients, grant_secrets, user_claims};
+use crate::account::subject;
+use crate::crypto::{digest, random};
+use crate::domain::client::{Client, GrantType, ResponseType};
+use crate::domain::grant::{AccessClaims, Grant, Terms};
+use crate::domain::refusal::{Result, rules};
+use crate::domain::scope::{OPENID, PERMANENT, Scope};
+use crate::domain::time::{DAY, NEVER, Seconds, Timestamp};
+use crate::domain::user::User;
+use crate::services::Context;
+
+rules! {
+    pub GRANT_MOVED_ON: InvalidGrant, "The grant was used or revoked by another request at the same moment.",
+        "Send one request at a time for a code or a refresh token.";
+}
+
+/// What a grant type has established.
+pub struct Authorization {
+    pub grant: Grant,
+    pub user: Option<User>,
+    pub step: Step,
+    /// The scope and the targets of this access token, which may be narrower than the grant's.
+    pub scope: Scope,
+    pub resources: Vec<String>,
+    pub nonce: Option<String>,
+    pub exchange: Option<Exchange>,
+}
+
+/// What issuing does to the grant's row.
+pub enum Step {
+    /// Stores a new grant.
+    Begin { refreshable: bool },
+    /// Stores a new grant whose tokens travel through the browser.
+    FrontChannel { response_type: ResponseType, code: Option<String> },
+    /// Uses up the grant's code.
+    Redeem,
+    /// Replaces the refresh token of the `presented` generation, if the client's rotate.
+    Refresh { presented: i64 },
+    /// Answers a refresh again, with the same successor.
+    RepeatRefresh,
+    /// Leaves another token's grant as it is.
+    Derive,
+}
+
+/// What a token exchange takes over from its subject token.
+pub struct Exchange {
+    /// Used if the subject is not a user.
+    pub subject: String,
+    pub act: Option<serde_json::Value>,
+    pub not_after: Timestamp,
+}
+
+impl Authorization {
+    /// For tokens that cover the whole grant.
+    pub fn of(grant: Grant, user: Option<User>, step: Step) -> Self {
+        Self {
+            scope: grant.scope.clone(),
+            resources: grant.terms.resources.clone(),
+            grant,
+            user,
+            step,
+            nonce: None,
+            exchange: None,
+        }
+    }
+}
+
+/// A token response (RFC 6749 section 5.1).
+#[derive(Default, Serialize)]
+pub struct Tokens {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub access_token: Option<String>,
+    pub token_type: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expires_in: Option<Seconds>,
+    #[serde(skip_serializing_if = "Scope::is_empty")]
+    pub scope: Scope,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub refresh_token: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id_token: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub issued_token_type: Option<&'static str>,
+}
+
+pub fn new_grant(cx: &Context, client: &Client, user: Option<&User>, scope: Scope, terms: Terms) -> Grant {
+    Grant {
+        id: random::id(),
+        client_id: client.id.clone(),
+        user_id: user.map(|user| user.id.clone()),
+        user_epoch: user.map_or(0, |user| user.epoch),
+        session_id: None,
+        scope,
+        terms,
+        code: None,
+        generation: 0,
+        rotated_at: cx.now,
+        refresh_expires_at: 0,
+        revoked: None,
+        created_at: cx.now,
+        expires_at: cx.now,
+    }
+}
+
+/// Tokens that have been made and do not count until they are recorded.
+pub struct Draft {
+    tokens: Tokens,
+    grant: Grant,
+    write: Write,
+    stored_token: Option<(String, AccessClaims)>,
+}
+
+enum Write {
+    Nothing,
+    Insert,
+    Advance { from: i64 },
+}
+
+pub async fn issue(
+    cx: &Context,
+    client: &Client,
+    key: Option<&ProvenKey>,
+    authorization: Authorization,
+) -> Result<Tokens> {
+    draft(cx, client, key, authorization).await?.record(cx).await
+}
+
+/// Does all the reading and signing, so that a transaction around [`Draft::record`] stays short.
+pub async fn draft(
+    cx: &Context,
+    client: &Client,
+    key: Option<&ProvenKey>,
+    mut authorization: Authorization,
+) -> Result<Draft> {
+    // The operator may have taken a scope from the client since the grant was made.
+    authorization.scope = authorization.scope.within(&client.settings.scope);
+    let (wants_access_token, wants_id_token) = match &authorization.step {
+        Step::FrontChannel { response_type, .. } => (response_type.token, response_type.id_token),
+        _ => (true, authorization.exchange.is_none() && authorization.scope.contains(OPENID)),
+    };
+    checks::check(client, key, &authorization, wants_access_token)?;
+    clients::mark_used(cx, client).await?;
+
+    let user = authorization.user.as_ref();
+    let subject = match (user, &authorization.exchange) {
+        (Some(user), _) => subject::for_client(cx, client, &user.id),
+        (None, Some(exchange)) => exchange.subject.clone(),
+        (None, None) => client.id.clone(),
+    };
+    let entitlements = user_claims::entitlements(cx, &client.id, user, &authorization.scope).await?;
+    let facts =
+        Facts { cx, client, authorization: &authorization, subject: &subject, entitlements: &entitlements };
+    let access = if wants_access_token { Some(access::make(&facts, key).await?) } else { None };
+    let id_token = match user.filter(|_| wants_id_token) {
+        Some(user) => Some(id_token::make(&facts, user, access.as_ref().map(|made| &*made.text)).await?),
+        None => None,
+    };
+
+    let Authorization { mut grant, step, scope, .. } = authorization;
+    let from = grant.generation;
+    let refresh_token = advance(cx, client, &mut grant, &step, scope.contains(PERMANENT));
+    if refresh_token.is_some() {
+        // A confidential client's refresh token is bound by its authentication (RFC 9449 section 5).
+        grant.terms.bound_key = key.filter(|_| client.is_public()).map(|key| key.thumbprint().to_owned());
+    }
+    let claims = access.as_ref().map(|made| &made.claims);
+    grant.expires_at = grant.expires_at.max(claims.map_or(0, |claims| claims.exp.unwrap_or(NEVER)));
+    let write = match step {
+        Step::Begin { .. } if claims.is_some_and(|claims| claims.grant_id.is_none()) => Write::Nothing,
+        Step::FrontChannel { code: None, .. } if claims.is_none() => Write::Nothing,
+        Step::Begin { .. } | Step::FrontChannel { .. } => Write::Insert,
+        Step::Redeem | Step::Refresh { .. } | Step::RepeatRefresh => Write::Advance { from },
+        Step::Derive => Write::Nothing,
+    };
+    let expires_in = claims.and_then(|claims| claims.exp).map(|exp| exp - cx.now);
+    let (access_token, stored_token) = match access {
+        Some(access::Made { text, claims, stored }) => {
+            let record = stored.then(|| (digest::of(&text), claims));
+            (Some(text), record)
+        }
+        None => (None, None),
+    };
+    let token_type = if key.is_some() { "DPoP" } else { "Bearer" };
+    Ok(Draft {
+        tokens: Tokens {
+            access_token,
+            token_type,
+            expires_in,
+            scope,
+            refresh_token,
+            id_token,
+            issued_token_type: None,
+        },
+        grant,
+        write,
+        stored_token,
+    })
+}
+
+/// What the makers of tokens go by.
+struct Facts<'a> {
+    cx: &'a Context,
+    client: &'a Client,
+    authorization: &'a Authorization,
+    subject: &'a str,
+    entitlements: &'a crate::domain::Object,
+}
+
+/// Moves the grant to its next generation and returns the refresh token, if there is to be one.
+/// A permanent token comes with none, and leaves the one that asked for it as it was.
+fn advance(cx: &Context, client: &Client, grant: &mut Grant, step: &Step, permanent: bool) -> Option<String> {
+    let generation = match *step {
+        Step::FrontChannel { .. } | Step::Derive => return None,
+        Step::Begin { .. } | Step::Redeem => 1,
+        Step::Refresh { presented } => {
+            presented + i64::from(client.settings.refresh_token_rotation && !permanent)
+        }
+        Step::RepeatRefresh => grant.generation,
+    };
+    if generation != grant.generation {
+        (grant.generation, grant.rotated_at) = (generation, cx.now);
+    }
+    let allowed =
+        client.may_use(GrantType::RefreshToken) && cx.settings.tokens.offers(GrantType::RefreshToken);
+    if !allowed || permanent || matches!(step, Step::Begin { refreshable: false }) {
+        return None;
+    }
+    grant.refresh_expires_at =
+        cx.now + client.settings.refresh_token_ttl.unwrap_or(cx.settings.tokens.refresh_token_ttl);
+    // Whole days, so that most refreshes leave this indexed column as it is.
+    grant.expires_at = grant.expires_at.max((grant.refresh_expires_at / DAY + 1) * DAY);
+    Some(grant_secrets::refresh_token(cx, &grant.id, generation))
+}
+
+impl Draft {
+    /// One statement for a JWT; one transaction if the token is stored as well.
+    pub async fn record(self, cx: &Context) -> Result<Tokens> {
+        match &self.stored_token {
+            None => self.write_grant(cx).await?,
+            Some((digest, claims)) => {
+                let tx = cx.begin().await?;
+                self.write_grant(&tx).await?;
+                tx.db.insert_access_token(digest, claims).await?;
+                tx.commit().await?;
+            }
+        }
+        Ok(self.tokens)
+    }
+
+    async fn write_grant(&self, cx: &Context) -> Result<()> {
+        match self.write {
+            Write::Nothing => Ok(()),
+            Write::Insert => cx.db.insert_grant(&self.grant).await,
+            Write::Advance { from } => GRANT_MOVED_ON
+                .require(cx.db.advance_grant(&self.grant, from, self.tokens.scope.is_offline()).await?),
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! The protocol, with no HTTP framework and no SQL: a file per endpoint and per cross-cutting rule.
+
+pub mod access_token;
+mod assertion;
+pub mod authorize;
+pub mod authzen;
+pub mod backchannel;
+pub mod client_auth;
+mod client_keys;
+pub mod clients;
+pub mod decision;
+pub mod device;
+pub mod discovery;
+mod dpop;
+pub mod end_session;
+pub mod endpoint;
+mod grant_secrets;
+mod id_token_hint;
+pub mod introspect;
+pub mod issuer;
+pub mod params;
+mod pkce;
+pub mod pushed;
+pub mod registration;
+pub mod request;
+mod resource;
+pub mod revoke;
+mod scopes;
+pub mod token;
+mod user_claims;
+pub mod user_summary;
+pub mod userinfo;

@@ -1,0 +1,84 @@
+//! Client ID Metadata Documents (draft-ietf-oauth-client-id-metadata-document): the client's id is
+//! the URL of its metadata.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::metadata;
+use crate::domain::client::{self, Client, ClientSettings, GrantType, Origin};
+use crate::domain::refusal::{Code, Result, rules};
+use crate::domain::time::{HOUR, MINUTE, Seconds};
+use crate::domain::{Object, uri};
+use crate::services::{Context, Fetched};
+
+/// Small, since anyone can have one cached.
+const LARGEST: usize = 16 * 1024;
+
+rules! {
+    DOCUMENT_URL: InvalidClient, "The client id is not a valid URL of a metadata document.",
+        "Use an https URL with a path, and with no dot segments, fragment or user information.";
+    DOCUMENT_MALFORMED: InvalidClient, "The client's metadata document is not a JSON object of at most 16 KiB.", "Publish one at the client id.";
+    DOCUMENT_ID_MISMATCH: InvalidClient, "The metadata document's `client_id` is not its own URL.", "Make the two equal to the letter.";
+    DOCUMENT_SHARED_SECRET: InvalidClient, "A client with a metadata document cannot have a secret.",
+        "Set `token_endpoint_auth_method` to `none` or `private_key_jwt`, and leave out `client_secret`.";
+}
+
+/// Stores nothing: [`store`] does that once a user has agreed to something.
+pub async fn resolve(cx: &Context, url: &str) -> Result<Arc<Client>> {
+    if let Some(cached) = cx.caches.client_documents.get(url).filter(|cached| cx.now < cached.until) {
+        return cached.value;
+    }
+    let (client, keep) =
+        Box::pin(fetch(cx, url)).await.map_err(|refusal| refusal.reported_as(Code::InvalidClient))?;
+    cx.caches
+        .client_documents
+        .insert(url.to_owned(), Fetched { value: Ok(client.clone()), at: cx.now, until: cx.now + keep });
+    Ok(client)
+}
+
+async fn fetch(cx: &Context, url: &str) -> Result<(Arc<Client>, Seconds)> {
+    // Parsing removes dot segments, so a URL that has any does not survive it.
+    let well_formed =
+        uri::check_web("client id", url).is_ok_and(|parsed| parsed.path() != "/" && parsed.as_str() == url);
+    DOCUMENT_URL.require(well_formed && client::check_id(url).is_ok())?;
+    let document = cx.http.get(url).await?;
+    let mut sent: Object = serde_json::from_slice(&document.body)
+        .ok()
+        .filter(|_| document.body.len() <= LARGEST)
+        .ok_or(&DOCUMENT_MALFORMED)?;
+    DOCUMENT_ID_MISMATCH.require(sent.get("client_id").is_some_and(|id| id == url))?;
+    sent.entry("token_endpoint_auth_method").or_insert("none".into());
+
+    // One document serves many servers, so a grant that this one does not give is no error.
+    let bounds = &cx.settings.clients;
+    if let Some(Value::Array(grants)) = sent.get_mut("grant_types") {
+        grants.retain(|name| {
+            name.as_str()
+                .and_then(GrantType::from_wire)
+                .is_some_and(|grant| bounds.dynamic_client_grants.contains(&grant))
+        });
+    }
+    let mut settings = metadata::read(cx, &ClientSettings::default(), &sent).await?;
+    DOCUMENT_SHARED_SECRET.require(!settings.uses_secret() && !sent.contains_key("client_secret"))?;
+    settings.resources.clone_from(&bounds.dynamic_client_resources);
+    let keep = document.max_age.unwrap_or(5 * MINUTE).clamp(5, HOUR);
+    Ok((Arc::new(Client::new(url.to_owned(), settings, Origin::Document, cx.now)), keep))
+}
+
+/// Keeps a copy as a client row, for consents and grants to refer to and for operators to see.
+pub async fn store(cx: &Context, client: &Client) -> Result<()> {
+    match cx.client(&client.id).await? {
+        Some(stored) if stored.settings == client.settings || stored.origin != Origin::Document => {
+            return Ok(());
+        }
+        Some(stored) => {
+            cx.db
+                .update_client(&Client { settings: client.settings.clone(), ..Client::clone(&stored) })
+                .await?
+        }
+        None => cx.db.insert_client(client).await?,
+    };
+    cx.caches.forget_client(&client.id);
+    Ok(())
+}

@@ -1,0 +1,102 @@
+//! The token endpoint (RFC 6749 section 3.2): the steps that all grants share, and a file per grant.
+
+mod authorization_code;
+mod client_credentials;
+mod device_code;
+mod exchange;
+mod jwt_bearer;
+mod password;
+mod refresh;
+
+use super::client_auth::AuthenticatedClient;
+use super::dpop::{self, ProvenKey};
+use super::issuer::{self, Authorization, GRANT_MOVED_ON, Step, Tokens};
+use super::params::Params;
+use super::request::ProtocolRequest;
+use super::{clients, resource, scopes};
+use crate::domain::client::{Client, GrantType};
+use crate::domain::grant::Terms;
+use crate::domain::refusal::{Result, rules};
+use crate::domain::session::Authentication;
+use crate::domain::user::User;
+use crate::services::Context;
+
+rules! {
+    GRANT_TYPE_UNKNOWN: UnsupportedGrantType, "The `grant_type` is not known.", "Use one of the discovery document's `grant_types_supported`.";
+}
+
+/// A token request that has passed the shared steps.
+struct TokenRequest<'a> {
+    cx: &'a Context,
+    client: &'a Client,
+    params: &'a Params,
+    key: Option<&'a ProvenKey>,
+}
+
+pub async fn handle(cx: &Context, client: &AuthenticatedClient, request: &ProtocolRequest) -> Result<Tokens> {
+    answer(cx, client, request).await.map_err(|refusal| refusal.for_client(&client.id))
+}
+
+async fn answer(cx: &Context, client: &Client, request: &ProtocolRequest) -> Result<Tokens> {
+    let name = request.params.require("grant_type")?;
+    let grant_type = GrantType::from_wire(name)
+        .filter(|grant| *grant != GrantType::Implicit)
+        .ok_or_else(|| GRANT_TYPE_UNKNOWN.received(name))?;
+    clients::check_grant(cx, client, grant_type)?;
+    let key = dpop::verify(cx, client, request, None).await?;
+    let request = TokenRequest { cx, client, params: &request.params, key: key.as_ref() };
+
+    // A request that loses a race for its grant reads the grant again. It then finds a replay, a
+    // revocation, or a refresh to repeat.
+    let mut attempts = 3;
+    loop {
+        attempts -= 1;
+        let authorization = request.authorize(grant_type).await?;
+        match issuer::issue(cx, client, request.key, authorization).await {
+            Err(refusal) if refusal.is(&GRANT_MOVED_ON) && attempts > 0 => {}
+            outcome => {
+                let issued_token_type =
+                    (grant_type == GrantType::TokenExchange).then_some(exchange::ACCESS_TOKEN);
+                return outcome.map(|tokens| Tokens { issued_token_type, ..tokens });
+            }
+        }
+    }
+}
+
+impl TokenRequest<'_> {
+    /// The rarer grants are boxed, to keep the future of every token request small.
+    async fn authorize(&self, grant_type: GrantType) -> Result<Authorization> {
+        match grant_type {
+            GrantType::AuthorizationCode => authorization_code::authorize(self).await,
+            GrantType::RefreshToken => refresh::authorize(self).await,
+            GrantType::ClientCredentials => client_credentials::authorize(self),
+            GrantType::Password => Box::pin(password::authorize(self)).await,
+            GrantType::DeviceCode => Box::pin(device_code::authorize(self)).await,
+            GrantType::TokenExchange => Box::pin(exchange::authorize(self)).await,
+            GrantType::JwtBearer => Box::pin(jwt_bearer::authorize(self)).await,
+            GrantType::Implicit => Err(GRANT_TYPE_UNKNOWN.received(grant_type)),
+        }
+    }
+
+    /// A new grant for a user, with the scope and targets that the request asks for.
+    fn begin_for(
+        &self,
+        user: User,
+        authentication: Option<Authentication>,
+        refreshable: bool,
+    ) -> Result<Authorization> {
+        let terms = Terms {
+            authentication,
+            resources: resource::requested(self.client, self.params)?,
+            ..Terms::default()
+        };
+        let grant = issuer::new_grant(
+            self.cx,
+            self.client,
+            Some(&user),
+            scopes::requested(self.client, self.params)?,
+            terms,
+        );
+        Ok(Authorization::of(grant, Some(user), Step::Begin { refreshable }))
+    }
+}

@@ -1,0 +1,4 @@
+//! Everything that the server sends to other servers.
+
+mod address;
+pub mod http;

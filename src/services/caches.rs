@@ -1,0 +1,64 @@
+//! Bounded caches. Users, sessions and grants are never cached: a revocation counts at once.
+
+use std::sync::Arc;
+
+use jsonwebtoken::jwk::Jwk;
+use quick_cache::sync::Cache;
+use regex::Regex;
+
+use super::Context;
+use crate::domain::client::Client;
+use crate::domain::refusal::Result;
+use crate::domain::time::Timestamp;
+
+/// Something fetched from a URL, or the refusal that fetching it gave.
+#[derive(Clone)]
+pub struct Fetched<T> {
+    pub value: Result<T>,
+    pub at: Timestamp,
+    pub until: Timestamp,
+}
+
+pub struct Caches {
+    /// An entry counts during the second in which it was read.
+    clients: Cache<String, (Timestamp, Arc<Client>)>,
+    /// By URL.
+    pub key_sets: Cache<String, Fetched<Arc<[Jwk]>>>,
+    /// By URL.
+    pub client_documents: Cache<String, Fetched<Arc<Client>>>,
+    /// MACs of client secrets that have passed their Argon2id check, with the hash that they passed.
+    pub proven_secrets: Cache<String, ()>,
+    /// By pattern.
+    pub regexes: Cache<String, Arc<Regex>>,
+}
+
+impl Caches {
+    pub(super) fn new() -> Self {
+        Self {
+            clients: Cache::new(1024),
+            key_sets: Cache::new(128),
+            client_documents: Cache::new(256),
+            proven_secrets: Cache::new(1024),
+            regexes: Cache::new(128),
+        }
+    }
+
+    /// Makes a change to a client count on this replica at once.
+    pub fn forget_client(&self, id: &str) {
+        self.clients.remove(id);
+    }
+}
+
+impl Context {
+    /// A stored client, at most a second out of date.
+    pub async fn client(&self, id: &str) -> Result<Option<Arc<Client>>> {
+        if let Some((_, client)) = self.caches.clients.get(id).filter(|(read_at, _)| *read_at == self.now) {
+            return Ok(Some(client));
+        }
+        let client = self.db.client(id, self.now).await?.map(Arc::new);
+        if let Some(client) = &client {
+            self.caches.clients.insert(id.to_owned(), (self.now, client.clone()));
+        }
+        Ok(client)
+    }
+}

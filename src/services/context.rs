@@ -1,0 +1,119 @@
+//! One request, command or run of a job: who acts, from where, and at what time.
+
+use std::fmt::Display;
+use std::net::IpAddr;
+use std::ops::Deref;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use super::Services;
+use crate::crypto::random;
+use crate::domain::audit::AuditEvent;
+use crate::domain::refusal::Result;
+use crate::domain::time::Timestamp;
+use crate::store::{Db, Lock, Transaction};
+
+#[derive(Clone)]
+pub struct Context {
+    pub services: Arc<Services>,
+    /// The pool, or the transaction that this context runs in.
+    pub db: Db,
+    pub now: Timestamp,
+    /// The `X-Request-Id`.
+    pub reference: Reference,
+    pub address: Option<IpAddr>,
+    actor: Option<Arc<str>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Reference(u64);
+
+impl Display for Reference {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
+
+/// A context whose `db` is a transaction. Use cases called with it commit or roll back together.
+pub struct Atomic {
+    context: Context,
+    transaction: Transaction,
+}
+
+impl Services {
+    /// Reads the clock, once for all that is done with the result.
+    pub fn context(self: &Arc<Self>) -> Context {
+        let reference = Reference(u64::from_ne_bytes(random::bytes()));
+        Context {
+            services: self.clone(),
+            db: self.pool.clone(),
+            now: (self.clock)(),
+            reference,
+            address: None,
+            actor: None,
+        }
+    }
+}
+
+impl Context {
+    /// Names who acts in the audit log: `user:NAME`, `client:ID`, `cli:LOGIN`.
+    pub fn acting_as(&self, kind: &str, name: &str) -> Self {
+        Self { actor: Some(format!("{kind}:{name}").into()), ..self.clone() }
+    }
+
+    pub async fn begin(&self) -> Result<Atomic> {
+        Ok(self.inside(self.db.begin().await?))
+    }
+
+    pub async fn begin_holding(&self, lock: Lock) -> Result<Atomic> {
+        Ok(self.inside(self.db.begin_holding(lock).await?))
+    }
+
+    fn inside(&self, transaction: Transaction) -> Atomic {
+        Atomic { context: Self { db: Db::clone(&transaction), ..self.clone() }, transaction }
+    }
+
+    /// Call it inside the transaction of the change that it records. `detail` holds no credential.
+    pub async fn audit(&self, action: &str, target: &str, detail: &str) -> Result<()> {
+        static SEQUENCE: AtomicU32 = AtomicU32::new(0);
+        let nobody = if self.address.is_some() { "visitor" } else { "server" };
+        let event = AuditEvent {
+            id: format!(
+                "{:010x}{:08x}{}",
+                self.now,
+                SEQUENCE.fetch_add(1, Ordering::Relaxed),
+                self.reference
+            ),
+            at: self.now,
+            actor: self.actor.as_deref().unwrap_or(nobody).to_owned(),
+            action: action.to_owned(),
+            target: target.to_owned(),
+            detail: detail.to_owned(),
+            address: self.address.map(|address| address.to_string()).unwrap_or_default(),
+            reference: self.reference.to_string(),
+        };
+        self.db.insert_audit_event(&event).await
+    }
+}
+
+impl Atomic {
+    pub async fn commit(self) -> Result<()> {
+        self.transaction.commit().await
+    }
+}
+
+impl Deref for Context {
+    type Target = Services;
+
+    fn deref(&self) -> &Services {
+        &self.services
+    }
+}
+
+impl Deref for Atomic {
+    type Target = Context;
+
+    fn deref(&self) -> &Context {
+        &self.context
+    }
+}

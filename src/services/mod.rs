@@ -1,0 +1,69 @@
+//! What every use case works with: the settings, the store, the keys and the caches over them.
+
+mod caches;
+mod context;
+mod keyring;
+mod master_key;
+pub mod outbox;
+
+use std::sync::Arc;
+
+pub use caches::{Caches, Fetched};
+pub use context::Context;
+pub use keyring::sealing_purpose;
+
+use crate::config::Settings;
+use crate::crypto::password::Hasher;
+use crate::crypto::vault::Vault;
+use crate::domain::issuer_url::IssuerUrl;
+use crate::domain::time::Clock;
+use crate::outbound::http::Http;
+use crate::store::{Db, Location, Patience};
+
+pub struct Services {
+    pub settings: Settings,
+    pub issuer: IssuerUrl,
+    /// Use cases go through [`Context::db`], which may be a transaction.
+    pool: Db,
+    pub vault: Vault,
+    pub hasher: Hasher,
+    pub http: Http,
+    pub caches: Caches,
+    keys: keyring::KeyCache,
+    /// Wakes the delivery job.
+    pub outbox_filled: tokio::sync::Notify,
+    clock: Clock,
+    /// The migrations that opening the database applied.
+    pub migrated: Vec<i64>,
+}
+
+impl Services {
+    /// Opens the database, migrates it, and proves the master key against it.
+    pub async fn open(settings: Settings, clock: Clock, patience: Patience) -> anyhow::Result<Arc<Self>> {
+        let issuer = settings.server.issuer_url()?;
+        settings.clients.check()?;
+        let http = Http::new(&settings.outbound)?;
+        let location = Location::of(&settings.storage)?;
+        let configured_key = master_key::configured(&settings.storage, &location)?;
+        let pool = Db::connect(&location, settings.storage.database_connections, patience).await?;
+        let migrated = pool.migrate().await?;
+        let vault = master_key::unlock(&pool, configured_key, &settings.storage).await?;
+        Ok(Arc::new(Self {
+            settings,
+            issuer,
+            pool,
+            vault,
+            hasher: Hasher::new(),
+            http,
+            caches: Caches::new(),
+            keys: keyring::KeyCache::default(),
+            outbox_filled: tokio::sync::Notify::new(),
+            clock,
+            migrated,
+        }))
+    }
+
+    pub async fn close(&self) {
+        self.pool.close().await;
+    }
+}

@@ -1,0 +1,91 @@
+//! Clients.
+
+use super::row::{Row, json, params};
+use super::{Db, Page};
+use crate::domain::client::Client;
+use crate::domain::refusal::Result;
+use crate::domain::time::{NEVER, Timestamp};
+
+macro_rules! client_columns {
+    () => {
+        "c.id, c.settings, c.origin, c.owner_id, c.secret_hash, c.previous_secret_hash, c.previous_secret_until,
+         c.sealed_jwt_secret, c.registration_token_digest, c.created_at, c.expires_at"
+    };
+}
+pub(super) use client_columns;
+
+pub(super) fn read_client(row: &mut Row) -> Result<Client> {
+    Ok(Client {
+        id: row.get()?,
+        settings: row.json()?,
+        origin: row.parsed()?,
+        owner_id: row.get()?,
+        secret_hash: row.get()?,
+        previous_secret: row.get::<Option<String>>()?.zip(row.get()?),
+        sealed_jwt_secret: row.get()?,
+        registration_token_digest: row.get()?,
+        created_at: row.get()?,
+        expires_at: row.get()?,
+    })
+}
+
+impl Db {
+    pub async fn client(&self, id: &str, now: Timestamp) -> Result<Option<Client>> {
+        let sql =
+            concat!("SELECT ", client_columns!(), " FROM clients c WHERE c.id = $1 AND c.expires_at > $2");
+        self.one(sql, params![id, now], read_client).await
+    }
+
+    /// In the order of their ids, which are the page's keys.
+    pub async fn clients(&self, page: &Page, now: Timestamp) -> Result<Vec<Client>> {
+        let sql = concat!(
+            "SELECT ",
+            client_columns!(),
+            " FROM clients c WHERE c.id > $1 AND c.expires_at > $3 ORDER BY c.id LIMIT $2"
+        );
+        self.all(sql, params![&page.after, page.limit, now], read_client).await
+    }
+
+    /// False if the id is taken.
+    pub async fn insert_client(&self, client: &Client) -> Result<bool> {
+        let sql = "INSERT INTO clients (id, settings, origin, owner_id, secret_hash, previous_secret_hash, previous_secret_until,
+                   sealed_jwt_secret, registration_token_digest, created_at, expires_at)
+                   VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11) ON CONFLICT DO NOTHING";
+        self.write_client(sql, client).await
+    }
+
+    pub async fn update_client(&self, client: &Client) -> Result<bool> {
+        let sql = "UPDATE clients SET settings = $2, origin = $3, owner_id = $4, secret_hash = $5, previous_secret_hash = $6,
+                   previous_secret_until = $7, sealed_jwt_secret = $8, registration_token_digest = $9, created_at = $10,
+                   expires_at = CASE WHEN expires_at > $11 THEN expires_at ELSE $11 END WHERE id = $1";
+        self.write_client(sql, client).await
+    }
+
+    async fn write_client(&self, sql: &'static str, client: &Client) -> Result<bool> {
+        let settings = json(&client.settings)?;
+        let (previous_hash, previous_until) = client.previous_secret.clone().unzip();
+        let values = params![
+            &client.id,
+            &settings,
+            <&str>::from(client.origin),
+            &client.owner_id,
+            &client.secret_hash,
+            &previous_hash,
+            previous_until,
+            &client.sealed_jwt_secret,
+            &client.registration_token_digest,
+            client.created_at,
+            client.expires_at,
+        ];
+        self.change(sql, values).await
+    }
+
+    /// A self-registered client that has been used is kept like any other.
+    pub async fn keep_client(&self, id: &str) -> Result<()> {
+        self.execute("UPDATE clients SET expires_at = $2 WHERE id = $1", params![id, NEVER]).await.map(drop)
+    }
+
+    pub async fn delete_client(&self, id: &str) -> Result<bool> {
+        self.change("DELETE FROM clients WHERE id = $1", params![id]).await
+    }
+}

@@ -1,0 +1,78 @@
+//! What each user has allowed each client.
+
+use super::Db;
+use super::clients::{client_columns, read_client};
+use super::row::{Row, params};
+use crate::domain::client::Client;
+use crate::domain::refusal::Result;
+use crate::domain::scope::Scope;
+use crate::domain::time::Timestamp;
+
+/// A client's access to a user's account, by consent or by a live grant.
+pub struct Access {
+    pub client: Client,
+    pub scope: Scope,
+    pub since: Timestamp,
+}
+
+impl Db {
+    /// `None` if the user has never consented to this client.
+    pub async fn consent(&self, user_id: &str, client_id: &str) -> Result<Option<Scope>> {
+        let sql = "SELECT scope FROM consents WHERE user_id = $1 AND client_id = $2";
+        let names: Vec<String> = self.all(sql, params![user_id, client_id], Row::get).await?;
+        Ok((!names.is_empty()).then(|| names.join(" ").into()))
+    }
+
+    pub async fn record_consent(
+        &self,
+        user_id: &str,
+        client_id: &str,
+        allowed: &Scope,
+        declined: &Scope,
+        now: Timestamp,
+    ) -> Result<()> {
+        let tx = self.begin().await?;
+        // One order for all, so that two tabs cannot wait for each other's rows.
+        let mut names: Vec<&str> = allowed.iter().chain([""]).collect();
+        names.sort_unstable();
+        for name in names {
+            let sql = "INSERT INTO consents (user_id, client_id, scope, created_at) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING";
+            tx.execute(sql, params![user_id, client_id, name, now]).await?;
+        }
+        for name in declined.iter() {
+            tx.execute(
+                "DELETE FROM consents WHERE user_id = $1 AND client_id = $2 AND scope = $3",
+                params![user_id, client_id, name],
+            )
+            .await?;
+        }
+        tx.commit().await
+    }
+
+    pub async fn delete_consent(&self, user_id: &str, client_id: &str) -> Result<bool> {
+        self.change("DELETE FROM consents WHERE user_id = $1 AND client_id = $2", params![user_id, client_id])
+            .await
+    }
+
+    pub async fn access_to(&self, user_id: &str, now: Timestamp) -> Result<Vec<Access>> {
+        let sql = concat!(
+            "SELECT ", client_columns!(), ", a.scope, a.since FROM clients c JOIN (
+               SELECT client_id, scope, created_at AS since FROM consents WHERE user_id = $1
+               UNION ALL
+               SELECT client_id, scope, MIN(created_at) FROM grants WHERE user_id = $1 AND revoked IS NULL AND expires_at > $2 GROUP BY client_id, scope
+             ) a ON a.client_id = c.id ORDER BY c.id, a.since, a.scope"
+        );
+        let read = |row: &mut Row| {
+            Ok(Access { client: read_client(row)?, scope: row.get::<String>()?.into(), since: row.get()? })
+        };
+        let mut list = self.all(sql, params![user_id, now], read).await?;
+        list.dedup_by(|later, first| {
+            let same = later.client.id == first.client.id;
+            if same {
+                first.scope = first.scope.union(&later.scope);
+            }
+            same
+        });
+        Ok(list)
+    }
+}

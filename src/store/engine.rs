@@ -1,0 +1,267 @@
+//! Runs statements on either engine, on a pool or inside a transaction.
+
+use std::borrow::Cow;
+use std::ops::Deref;
+use std::sync::Arc;
+use std::time::Duration;
+
+use sqlx::{Executor, PgPool, Postgres, Sqlite, SqlitePool};
+use tokio::sync::Mutex;
+use tokio::time::{Instant, timeout_at};
+
+use super::row::{Param, Row, params};
+use crate::domain::refusal::{Refusal, Result, rules};
+
+rules! {
+    pub(super) STORAGE_UNAVAILABLE: TemporarilyUnavailable, "The database is not available. Try again in a moment.",
+        "Check that the database is up, reachable and has disk space. The request's credential was not judged.";
+}
+
+pub(super) fn fault(cause: impl std::fmt::Display) -> Refusal {
+    STORAGE_UNAVAILABLE.received(cause).retry_after(1)
+}
+
+#[derive(Clone)]
+pub(super) enum Engine {
+    Postgres(PgPool),
+    /// SQLite has one writer, so writes queue for one connection and never fight over the lock.
+    Sqlite {
+        readers: SqlitePool,
+        writer: SqlitePool,
+    },
+    /// Empty once committed.
+    Transaction(Arc<Mutex<Option<Open>>>),
+}
+
+pub(super) enum Open {
+    Postgres(sqlx::Transaction<'static, Postgres>),
+    Sqlite(sqlx::Transaction<'static, Sqlite>),
+}
+
+/// The database, or one transaction on it.
+#[derive(Clone)]
+pub struct Db {
+    pub(super) engine: Engine,
+    pub(super) patience: Duration,
+}
+
+/// Rolls back unless committed. While one is open, write through it alone: on SQLite any other
+/// write waits for it.
+pub struct Transaction {
+    db: Db,
+    outermost: bool,
+}
+
+/// Work that replicas must take turns at.
+#[derive(Clone, Copy)]
+pub enum Lock {
+    Migrations = 1,
+    Keys = 2,
+    /// Changes that read settings and write them back.
+    Configuration = 3,
+}
+
+struct Outcome {
+    rows: Vec<Row>,
+    changed: u64,
+}
+
+/// The same steps for each engine; they differ in their types only.
+macro_rules! run {
+    ($connection:expr, $row:path, $sql:expr, $params:expr, $wants_rows:expr) => {
+        async {
+            let query = $params.iter().fold(sqlx::query($sql), |query, param| match *param {
+                Param::Text(text) => query.bind(text.map(storable)),
+                Param::Integer(number) => query.bind(number),
+                Param::Boolean(flag) => query.bind(flag),
+            });
+            // Always read to the end: only then has a statement outside a transaction committed.
+            Ok::<_, sqlx::Error>(if $wants_rows {
+                Outcome {
+                    rows: query.fetch_all($connection).await?.into_iter().map($row).collect(),
+                    changed: 0,
+                }
+            } else {
+                Outcome { rows: Vec::new(), changed: query.execute($connection).await?.rows_affected() }
+            })
+        }
+    };
+}
+
+macro_rules! run_on_pool {
+    ($pool:expr, $deadline:expr, $($rest:tt)+) => {{
+        let mut connection = within($deadline, $pool.acquire()).await?;
+        let outcome = timeout_at($deadline, run!(&mut *connection, $($rest)+)).await;
+        if outcome.is_err() {
+            // A connection that hangs must not keep its place in the pool.
+            drop(connection.detach());
+        }
+        outcome.map_err(|_| fault(TIMED_OUT))?.map_err(fault)
+    }};
+}
+
+const TIMED_OUT: &str = "no answer in time";
+
+async fn within<T>(deadline: Instant, work: impl Future<Output = sqlx::Result<T>>) -> Result<T> {
+    timeout_at(deadline, work).await.map_err(|_| fault(TIMED_OUT))?.map_err(fault)
+}
+
+/// Postgres refuses NUL in text. No stored key has one, so a look-up for it simply finds nothing.
+fn storable(text: &str) -> Cow<'_, str> {
+    if text.contains('\0') { text.replace('\0', "\u{fffd}").into() } else { text.into() }
+}
+
+impl Db {
+    fn deadline(&self) -> Instant {
+        Instant::now() + self.patience
+    }
+
+    /// Boxed, so that the drivers' large futures are not inlined into every caller's.
+    fn run<'a>(
+        &'a self,
+        sql: &'static str,
+        params: &'a [Param<'a>],
+        wants_rows: bool,
+    ) -> futures_util::future::BoxFuture<'a, Result<Outcome>> {
+        Box::pin(async move {
+            let deadline = self.deadline();
+            match &self.engine {
+                Engine::Postgres(pool) => {
+                    run_on_pool!(pool, deadline, Row::postgres, sql, params, wants_rows)
+                }
+                Engine::Sqlite { readers, writer } => {
+                    let pool = if sql.starts_with("SELECT") { readers } else { writer };
+                    run_on_pool!(pool, deadline, Row::sqlite, sql, params, wants_rows)
+                }
+                Engine::Transaction(open) => match open.lock().await.as_mut() {
+                    Some(Open::Postgres(tx)) => {
+                        within(deadline, run!(&mut **tx, Row::postgres, sql, params, wants_rows)).await
+                    }
+                    Some(Open::Sqlite(tx)) => {
+                        within(deadline, run!(&mut **tx, Row::sqlite, sql, params, wants_rows)).await
+                    }
+                    None => Err(Refusal::internal("a statement after the commit")),
+                },
+            }
+        })
+    }
+
+    /// The number of rows changed.
+    pub(super) async fn execute(&self, sql: &'static str, params: &[Param<'_>]) -> Result<u64> {
+        Ok(self.run(sql, params, false).await?.changed)
+    }
+
+    /// Whether any row was changed.
+    pub(super) async fn change(&self, sql: &'static str, params: &[Param<'_>]) -> Result<bool> {
+        Ok(self.execute(sql, params).await? > 0)
+    }
+
+    pub(super) async fn all<T>(
+        &self,
+        sql: &'static str,
+        params: &[Param<'_>],
+        read: impl Fn(&mut Row) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        self.run(sql, params, true).await?.rows.iter_mut().map(read).collect()
+    }
+
+    pub(super) async fn one<T>(
+        &self,
+        sql: &'static str,
+        params: &[Param<'_>],
+        read: impl FnOnce(&mut Row) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.run(sql, params, true).await?.rows.first_mut().map(read).transpose()
+    }
+
+    /// Several statements, inside a transaction.
+    pub(super) async fn script(&self, sql: &'static str) -> Result<()> {
+        let Engine::Transaction(open) = &self.engine else {
+            return Err(Refusal::internal("a script outside a transaction"));
+        };
+        match open.lock().await.as_mut() {
+            Some(Open::Postgres(tx)) => {
+                (&mut **tx).execute(sqlx::raw_sql(sql)).await.map(drop).map_err(fault)
+            }
+            Some(Open::Sqlite(tx)) => (&mut **tx).execute(sqlx::raw_sql(sql)).await.map(drop).map_err(fault),
+            None => Err(Refusal::internal("a script after the commit")),
+        }
+    }
+
+    /// Inside a transaction this joins it, so that use cases compose into one.
+    pub async fn begin(&self) -> Result<Transaction> {
+        let open = match &self.engine {
+            Engine::Postgres(pool) => Open::Postgres(within(self.deadline(), Box::pin(pool.begin())).await?),
+            Engine::Sqlite { writer, .. } => {
+                Open::Sqlite(within(self.deadline(), Box::pin(writer.begin_with("BEGIN IMMEDIATE"))).await?)
+            }
+            Engine::Transaction(_) => return Ok(Transaction { db: self.clone(), outermost: false }),
+        };
+        let engine = Engine::Transaction(Arc::new(Mutex::new(Some(open))));
+        Ok(Transaction { db: Self { engine, patience: self.patience }, outermost: true })
+    }
+
+    /// A transaction that holds `lock` until it ends. On SQLite every transaction is alone already.
+    pub async fn begin_holding(&self, lock: Lock) -> Result<Transaction> {
+        const GRANTOR: i64 = 0x6772_616e_746f_7200;
+        let tx = self.begin().await?;
+        if tx.is_postgres().await {
+            tx.execute("SELECT pg_advisory_xact_lock($1)", params![GRANTOR + lock as i64]).await?;
+        }
+        Ok(tx)
+    }
+
+    pub async fn is_postgres(&self) -> bool {
+        match &self.engine {
+            Engine::Postgres(_) => true,
+            Engine::Sqlite { .. } => false,
+            Engine::Transaction(open) => matches!(*open.lock().await, Some(Open::Postgres(_))),
+        }
+    }
+
+    /// Gives `work` as long as one statement gets.
+    pub async fn in_time<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        timeout_at(self.deadline(), work).await.map_err(|_| fault(TIMED_OUT))?
+    }
+
+    pub async fn ping(&self) -> Result<()> {
+        self.one("SELECT name FROM secrets LIMIT 1", params![], |_| Ok(())).await.map(drop)
+    }
+
+    /// Closing lets SQLite fold its write-ahead log into the database file.
+    pub async fn close(&self) {
+        let closing = async {
+            match &self.engine {
+                Engine::Postgres(pool) => pool.close().await,
+                Engine::Sqlite { readers, writer } => {
+                    readers.close().await;
+                    writer.close().await;
+                }
+                Engine::Transaction(_) => {}
+            }
+        };
+        if tokio::time::timeout(Duration::from_secs(2), closing).await.is_err() {
+            tracing::debug!("left the database with connections still open");
+        }
+    }
+}
+
+impl Transaction {
+    pub async fn commit(self) -> Result<()> {
+        let (Engine::Transaction(open), true) = (&self.db.engine, self.outermost) else { return Ok(()) };
+        let open = open.lock().await.take();
+        match open {
+            Some(Open::Postgres(tx)) => within(self.deadline(), tx.commit()).await,
+            Some(Open::Sqlite(tx)) => within(self.deadline(), tx.commit()).await,
+            None => Ok(()),
+        }
+    }
+}
+
+impl Deref for Transaction {
+    type Target = Db;
+
+    fn deref(&self) -> &Db {
+        &self.db
+    }
+}

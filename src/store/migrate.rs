@@ -1,0 +1,67 @@
+//! Append-only migrations, applied in one transaction under a lock.
+
+use super::row::params;
+use super::{Db, Lock, Patience};
+use crate::crypto::digest;
+use crate::domain::refusal::{Refusal, Result};
+
+/// A released migration is never edited: its checksum is stored with each database.
+const MIGRATIONS: &[(i64, &str)] = &[(1, include_str!("../../migrations/0001_core.sql"))];
+
+impl Db {
+    /// Brings the schema up to date and returns the versions that it applied.
+    pub async fn migrate(&self) -> Result<Vec<i64>> {
+        // Most starts have nothing to do, and need neither the lock nor the right to create tables.
+        if let Ok(applied) = self.applied_migrations().await
+            && pending(&applied)?.is_empty()
+        {
+            return Ok(Vec::new());
+        }
+        let patient = Self { engine: self.engine.clone(), patience: Patience::Command.duration() };
+        let tx = patient.begin_holding(Lock::Migrations).await?;
+        tx.script("CREATE TABLE IF NOT EXISTS schema_migrations (version BIGINT PRIMARY KEY, checksum TEXT NOT NULL)").await?;
+        let pending = pending(&tx.applied_migrations().await?)?;
+        for (version, sql) in &pending {
+            tx.script(sql).await?;
+            tx.execute(
+                "INSERT INTO schema_migrations (version, checksum) VALUES ($1, $2)",
+                params![*version, &digest::of(sql)],
+            )
+            .await?;
+        }
+        tx.commit().await?;
+        Ok(pending.iter().map(|(version, _)| *version).collect())
+    }
+
+    pub fn schema_version() -> i64 {
+        MIGRATIONS.last().map_or(0, |(version, _)| *version)
+    }
+
+    async fn applied_migrations(&self) -> Result<Vec<(i64, String)>> {
+        self.all("SELECT version, checksum FROM schema_migrations", params![], |row| {
+            Ok((row.get()?, row.get()?))
+        })
+        .await
+    }
+}
+
+fn pending(applied: &[(i64, String)]) -> Result<Vec<(i64, &'static str)>> {
+    for (version, checksum) in applied {
+        let Some((_, sql)) = MIGRATIONS.iter().find(|(known, _)| known == version) else {
+            let known = Db::schema_version();
+            return Err(Refusal::invalid(format!(
+                "The database has schema version {version}, from a newer release; this one knows up to {known}. Upgrade Grantor."
+            )));
+        };
+        if *checksum != digest::of(sql) {
+            return Err(Refusal::invalid(format!(
+                "Migration {version} of this binary is not the one that the database was built with."
+            )));
+        }
+    }
+    Ok(MIGRATIONS
+        .iter()
+        .copied()
+        .filter(|(version, _)| !applied.iter().any(|(done, _)| done == version))
+        .collect())
+}

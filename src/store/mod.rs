@@ -1,0 +1,41 @@
+//! All SQL, a file per subject. Each query is written once, in SQL that both engines accept.
+
+mod audit;
+mod clients;
+mod connect;
+mod consents;
+mod devices;
+mod engine;
+mod grants;
+mod keys;
+mod migrate;
+mod organizations;
+mod outbox;
+mod pushed;
+mod roles;
+mod row;
+mod scopes;
+mod sessions;
+mod sweep;
+mod throttles;
+mod tokens;
+mod users;
+
+pub use connect::{Location, Patience};
+pub use devices::DeviceRequest;
+pub use engine::{Db, Lock, Transaction};
+pub use grants::{GrantFilter, Held};
+pub use roles::Assignee;
+pub use throttles::Limit;
+
+/// One page of a list that is ordered by a text key.
+#[derive(Clone, Debug)]
+pub struct Page {
+    /// The last key of the previous page; empty for the first.
+    pub after: String,
+    pub limit: i64,
+}
+
+impl Page {
+    pub const ALL: Self = Self { after: String::new(), limit: i64::MAX };
+}

@@ -1,0 +1,69 @@
+//! Deleting what has expired, in batches. Reads check expiry themselves and never depend on this.
+
+use super::Db;
+use super::row::params;
+use crate::domain::key::KEEP_AFTER_USE;
+use crate::domain::refusal::Result;
+use crate::domain::time::{DAY, MINUTE, Seconds, Timestamp};
+
+const BATCH: i64 = 1000;
+
+/// Deletes one batch of rows whose `$time` is before `$1`. The time is tested again outside the
+/// sub-select, because a concurrent request may have extended it.
+macro_rules! batch {
+    ($table:literal, $key:literal, $time:literal) => {
+        concat!(
+            "DELETE FROM ",
+            $table,
+            " WHERE ",
+            $time,
+            " < $1 AND ",
+            $key,
+            " IN (SELECT ",
+            $key,
+            " FROM ",
+            $table,
+            " WHERE ",
+            $time,
+            " < $1 ORDER BY ",
+            $time,
+            " LIMIT $2)"
+        )
+    };
+}
+
+const EXPIRING: &[&str] = &[
+    batch!("access_tokens", "digest", "expires_at"),
+    batch!("grants", "id", "expires_at"),
+    batch!("sessions", "id", "expires_at"),
+    batch!("spent_ids", "id", "expires_at"),
+    batch!("pushed_requests", "digest", "expires_at"),
+    batch!("device_requests", "digest", "expires_at"),
+    batch!("throttles", "name", "expires_at"),
+    batch!("outbox", "id", "expires_at"),
+    batch!("clients", "id", "expires_at"),
+];
+
+/// A replica whose clock is behind must still find a spent id.
+const CLOCK_SKEW: Seconds = MINUTE;
+
+impl Db {
+    /// Returns the number of rows deleted.
+    pub async fn sweep(&self, now: Timestamp) -> Result<u64> {
+        let aged = [
+            (batch!("keys", "kid", "active_until"), KEEP_AFTER_USE),
+            (batch!("audit_events", "id", "at"), 90 * DAY),
+        ];
+        let mut total = 0;
+        for (sql, age) in EXPIRING.iter().map(|sql| (*sql, CLOCK_SKEW)).chain(aged).collect::<Vec<_>>() {
+            loop {
+                let deleted = self.execute(sql, params![now - age, BATCH]).await?;
+                total += deleted;
+                if deleted < BATCH as u64 {
+                    break;
+                }
+            }
+        }
+        Ok(total)
+    }
+}

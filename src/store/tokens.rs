@@ -1,0 +1,93 @@
+//! Stored access tokens, and the ids of JWTs that may not be used again.
+
+use super::Db;
+use super::grants::{Held, held_columns, read_held};
+use super::row::{Row, json, params};
+use super::users::user_columns;
+use crate::domain::grant::AccessClaims;
+use crate::domain::refusal::Result;
+use crate::domain::time::{NEVER, Timestamp};
+
+macro_rules! tokens_with_grants {
+    () => {
+        concat!(
+            "SELECT t.claims, ",
+            held_columns!(),
+            " FROM access_tokens t JOIN grants g ON g.id = t.grant_id LEFT JOIN users u ON u.id = g.user_id"
+        )
+    };
+}
+
+fn read(row: &mut Row) -> Result<(AccessClaims, Held)> {
+    Ok((row.json()?, read_held(row)?))
+}
+
+impl Db {
+    pub async fn insert_access_token(&self, digest: &str, claims: &AccessClaims) -> Result<()> {
+        let sql = "INSERT INTO access_tokens (digest, id, grant_id, claims, expires_at) VALUES ($1, $2, $3, $4, $5)";
+        self.execute(
+            sql,
+            params![digest, &claims.jti, &claims.grant_id, &json(claims)?, claims.exp.unwrap_or(NEVER)],
+        )
+        .await
+        .map(drop)
+    }
+
+    pub async fn access_token(&self, digest: &str) -> Result<Option<(AccessClaims, Held)>> {
+        self.one(concat!(tokens_with_grants!(), " WHERE t.digest = $1"), params![digest], read).await
+    }
+
+    /// The permanent tokens that still work, oldest grant first.
+    pub async fn permanent_tokens(&self) -> Result<Vec<(AccessClaims, Held)>> {
+        let sql = concat!(
+            tokens_with_grants!(),
+            " WHERE t.expires_at >= $1 AND g.revoked IS NULL AND (u.id IS NULL OR (u.epoch = g.user_epoch AND NOT u.disabled)) ORDER BY g.created_at, t.id"
+        );
+        self.all(sql, params![NEVER], read).await
+    }
+
+    /// By its `jti`. A grant that was kept only for permanent tokens goes with the last of them.
+    pub async fn delete_access_token(&self, id: &str, keep_grant_until: Timestamp) -> Result<bool> {
+        let tx = self.begin().await?;
+        let sql = "DELETE FROM access_tokens WHERE id = $1 RETURNING grant_id";
+        let Some(grant_id) = tx.one(sql, params![id], Row::get::<String>).await? else { return Ok(false) };
+        // Locks the grant first, so that the next statement sees a token that is being issued right now.
+        if tx
+            .change(
+                "UPDATE grants SET generation = generation WHERE id = $1 AND expires_at >= $2",
+                params![&grant_id, NEVER],
+            )
+            .await?
+        {
+            let sql = "UPDATE grants SET expires_at = CASE WHEN refresh_expires_at > $2 THEN refresh_expires_at ELSE $2 END
+                       WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM access_tokens WHERE grant_id = $1 AND expires_at >= $3)";
+            tx.execute(sql, params![&grant_id, keep_grant_until, NEVER]).await?;
+        }
+        tx.commit().await?;
+        Ok(true)
+    }
+
+    /// All that decides whether a JWT access token still counts, in one query: whether its id is
+    /// spent, and the grant that it names.
+    pub async fn jwt_standing(&self, spent_id: &str, grant_id: &str) -> Result<Option<(bool, Held)>> {
+        let sql = concat!(
+            "SELECT EXISTS (SELECT 1 FROM spent_ids WHERE id = $1), ",
+            held_columns!(),
+            " FROM grants g LEFT JOIN users u ON u.id = g.user_id WHERE g.id = $2"
+        );
+        self.one(sql, params![spent_id, grant_id], |row| Ok((row.get()?, read_held(row)?))).await
+    }
+
+    pub async fn is_spent(&self, id: &str) -> Result<bool> {
+        Ok(self
+            .one("SELECT expires_at FROM spent_ids WHERE id = $1", params![id], |_| Ok(()))
+            .await?
+            .is_some())
+    }
+
+    /// True for exactly one caller until `until` has passed.
+    pub async fn spend(&self, id: &str, until: Timestamp, now: Timestamp) -> Result<bool> {
+        let sql = "INSERT INTO spent_ids (id, expires_at) VALUES ($1, $2) ON CONFLICT (id) DO UPDATE SET expires_at = $2 WHERE spent_ids.expires_at < $3";
+        self.change(sql, params![id, until, now]).await
+    }
+}

@@ -1,0 +1,103 @@
+//! The IDP API, which follows Spring Security OAuth.
+
+use axum::Router;
+use axum::response::Response;
+use axum::routing::{get, post};
+
+use crate::domain::client::Profile;
+use crate::domain::refusal::{Code, Result};
+use crate::domain::scope::selects_token_kind;
+use crate::domain::{object, uri};
+use crate::oauth::access_token::ActiveToken;
+use crate::oauth::issuer::Tokens;
+use crate::oauth::request::ProtocolRequest;
+use crate::oauth::{self, client_auth, introspect};
+use crate::services::Context;
+use crate::web::extract::Fields;
+use crate::web::oauth::{authorize, delivery};
+use crate::web::reply;
+use crate::web::visit::Visit;
+
+const LOGIN_ROUTE: &str = "/idp/login";
+
+pub fn pages() -> Router {
+    Router::new().route("/oauth/authorize", get(start)).route(LOGIN_ROUTE, get(login))
+}
+
+pub fn api() -> Router {
+    Router::new().route("/oauth/check_token", post(check_token))
+}
+
+/// A signed-out visitor is redirected to a login address, where Grantor's own route shows the page at once.
+async fn start(visit: Visit, Fields(params): Fields) -> Result<Response> {
+    if visit.has_session_cookie() {
+        return login(visit, Fields(params)).await;
+    }
+    let client = super::named_client(&visit, &params, Profile::Idp).await?;
+    match oauth::authorize::validate(&visit, &client, &params).await {
+        Ok(_) => {
+            Ok(delivery::redirect(&visit, &uri::with_query(&visit.issuer.url(LOGIN_ROUTE), params.pairs())))
+        }
+        Err(rejection) => Ok(delivery::reject(&visit, Some(Profile::Idp), rejection)),
+    }
+}
+
+async fn login(visit: Visit, Fields(mut params): Fields) -> Result<Response> {
+    let client = super::named_client(&visit, &params, Profile::Idp).await?;
+    if params.get("scope").is_none() {
+        // The scope may include `openid`, which makes the redirect URI a required parameter.
+        if let (None, [only]) = (params.get("redirect_uri"), &client.settings.redirect_uris[..]) {
+            params.set("redirect_uri", only);
+        }
+        params.set("scope", &client.settings.scope.filter(|name| !selects_token_kind(name)).to_string());
+    }
+    authorize::begin(&visit, &client, &params, Some(Profile::Idp)).await
+}
+
+pub fn translate(response: &mut oauth::authorize::Response) {
+    for (_, value) in response.params.iter_mut().filter(|(name, _)| *name == "token_type") {
+        value.make_ascii_lowercase();
+    }
+}
+
+pub fn tokens(tokens: Tokens) -> Tokens {
+    Tokens { token_type: if tokens.token_type == "Bearer" { "bearer" } else { tokens.token_type }, ..tokens }
+}
+
+/// A bad token gets 400: Spring's `RemoteTokenServices` throws on any other status.
+async fn check_token(cx: Context, request: ProtocolRequest) -> Result<Response> {
+    let client =
+        super::authenticated_client(&cx, &request, Profile::Idp).await.map_err(client_auth::always_401)?;
+    let verdict = introspect::access_token_for(&cx, &client, request.params.require("token")?).await?;
+    let token = verdict.and_then(ActiveToken::require_unbound);
+    let token = token.map_err(|reason| {
+        reason.reported_as(Code::InvalidToken).with_status(400).saying("The token is not valid.")
+    })?;
+
+    let claims = &token.claims;
+    let mut reply = object! { "active": true, "client_id": claims.client_id, "exp": claims.exp, "scope": claims.scope.iter().collect::<Vec<_>>(), "authorities": [], "org_roles": [] };
+    if let Some(user) = token.user() {
+        let held = cx.db.entitlements(&user.id, &claims.client_id).await?;
+        let organization = held.memberships.first();
+        let in_organization = organization.map(|each| {
+            after_user(
+                each.owner.then_some("OWNER").into_iter().chain(each.roles.iter().map(|role| &*role.name)),
+            )
+        });
+        reply.extend(object! {
+            "user_name": claims.sub,
+            "preferred_username": user.text_claim("preferred_username").unwrap_or(&user.username),
+            "given_name": user.text_claim("given_name"),
+            "family_name": user.text_claim("family_name"),
+            "authorities": after_user(held.role_names()).iter().map(|role| format!("ROLE_{role}")).collect::<Vec<_>>(),
+            "org_id": organization.map(|each| &each.organization.name),
+            "org_roles": in_organization,
+        });
+    }
+    Ok(reply::json(reply))
+}
+
+/// Everyone has the role `USER`, and it comes first.
+fn after_user<'a>(roles: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
+    ["USER"].into_iter().chain(roles.into_iter().filter(|role| *role != "USER")).collect()
+}

@@ -1,0 +1,245 @@
+//! A sign-in in progress. It travels sealed in each form, bound to the browser's cookie, so a
+//! visitor costs no storage and any number of tabs work side by side.
+
+use std::sync::Arc;
+
+use axum::response::{IntoResponse, Response};
+use serde::{Deserialize, Serialize};
+
+use super::{consent, password};
+use crate::account::sessions::{self, SignedIn};
+use crate::domain::client::Client;
+use crate::domain::refusal::{Refusal, Result, rules};
+use crate::domain::scope::Scope;
+use crate::domain::session::Authentication;
+use crate::domain::time::{HOUR, Seconds, Timestamp};
+use crate::domain::user::User;
+use crate::oauth::authorize::progress::Next;
+use crate::oauth::authorize::{self, Rejection, ValidatedRequest};
+use crate::oauth::device;
+use crate::oauth::params::Params;
+use crate::web::extract::Fields;
+use crate::web::oauth::delivery::{self, Dialect, LONGEST_REDIRECT};
+use crate::web::visit::{FORM_OF_OTHER_BROWSER, Visit};
+
+const SEALING_PURPOSE: &str = "sign-in flow";
+/// How long a step that the user has taken counts. An older flow starts again; it is no dead end.
+const PROGRESS_LASTS: Seconds = HOUR;
+
+rules! {
+    FLOW_UNREADABLE: AccessDenied, "This form is not valid. Go back to the app and start again.",
+        "Its hidden `flow` field is missing or altered, or was made by another installation.";
+    SECOND_FACTOR_UNAVAILABLE: UnmetAuthenticationRequirements, "The app needs a second factor, which the user cannot give.",
+        "Run `grantor client update {client} --set require_mfa=false`, and leave the level out of `acr_values`.";
+}
+
+/// What the user signs in for.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Purpose {
+    Authorize {
+        request: Box<ValidatedRequest>,
+        dialect: Dialect,
+    },
+    Device {
+        digest: String,
+        user_code: String,
+    },
+    /// One of Grantor's own pages, after a sign-in that is at most `max_age` old.
+    Page {
+        route: String,
+        max_age: Option<Seconds>,
+    },
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Flow {
+    pub purpose: Purpose,
+    pub(super) progress: Progress,
+    binding: String,
+    sealed_at: Timestamp,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Progress {
+    /// The session that the user signed in to during this flow.
+    signed_in: Option<String>,
+    /// The session that the consent page was shown to, and the scopes on it.
+    pub asked: Option<(String, Scope)>,
+}
+
+/// A flow that a form has brought back.
+pub(super) enum Posted {
+    Own(Flow),
+    /// The form was not made for this browser. Nothing in it counts; this is a fresh start.
+    Refused(Response),
+}
+
+impl Flow {
+    pub fn new(visit: &Visit, purpose: Purpose) -> Self {
+        Self { purpose, progress: Progress::default(), binding: String::new(), sealed_at: visit.now }
+    }
+
+    /// The value of the hidden `flow` field.
+    pub(super) fn seal(&self, visit: &Visit) -> Result<String> {
+        visit.vault.seal_json(
+            SEALING_PURPOSE,
+            &Self { binding: visit.binding(), sealed_at: visit.now, ..self.clone() },
+        )
+    }
+
+    /// The flow, and whether it was sealed for this browser.
+    fn open(visit: &Visit, fields: &Params) -> Result<(Self, bool)> {
+        let mut flow: Self = fields
+            .get("flow")
+            .and_then(|sealed| visit.vault.open_json(SEALING_PURPOSE, sealed))
+            .ok_or(&FLOW_UNREADABLE)?;
+        let own = visit.has_binding(&flow.binding);
+        if !own || visit.now - flow.sealed_at > PROGRESS_LASTS {
+            flow.progress = Progress::default();
+        }
+        Ok((flow, own))
+    }
+
+    pub(super) async fn posted(visit: &Visit, fields: &Params) -> Result<Posted> {
+        visit.check_same_origin()?;
+        match Self::open(visit, fields)? {
+            (flow, true) => Ok(Posted::Own(flow)),
+            (flow, false) => password::show(visit, &flow, None, Some(FORM_OF_OTHER_BROWSER.refuse()))
+                .await
+                .map(Posted::Refused),
+        }
+    }
+
+    /// A link to `route` that carries the flow, unless it would be too long.
+    pub(super) fn link(visit: &Visit, route: &str, sealed: &str) -> Option<String> {
+        (sealed.len() < LONGEST_REDIRECT).then(|| visit.issuer.link(&format!("{route}?flow={sealed}")))
+    }
+
+    /// The client that the user signs in to.
+    pub(super) async fn client(&self, visit: &Visit) -> Result<Option<Arc<Client>>> {
+        match &self.purpose {
+            Purpose::Authorize { request, .. } => {
+                crate::oauth::clients::resolve(visit, &request.client_id).await.map(Some)
+            }
+            Purpose::Device { digest, .. } => Ok(Some(device::resume(visit, digest).await?.client)),
+            Purpose::Page { .. } => Ok(None),
+        }
+    }
+
+    /// Gives the browser a session for a user who has passed every factor, and goes on.
+    pub(super) async fn sign_in(
+        mut self,
+        visit: &Visit,
+        user: User,
+        authentication: Authentication,
+    ) -> Result<Response> {
+        let (signed_in, cookie) =
+            sessions::start(visit, user, authentication, visit.user_agent(), visit.signed_in().await?)
+                .await?;
+        visit.remember_session(cookie);
+        self.progress = Progress { signed_in: Some(signed_in.session.id.clone()), ..Progress::default() };
+        self.advance_as(visit, Some(signed_in)).await
+    }
+
+    /// Shows the next page that the user must see, or finishes.
+    pub async fn advance(self, visit: &Visit) -> Result<Response> {
+        let signed_in = visit.signed_in().await?;
+        self.advance_as(visit, signed_in).await
+    }
+
+    pub(super) fn is_fresh(&self, signed_in: Option<&SignedIn>) -> bool {
+        signed_in.is_some_and(|signed_in| self.progress.signed_in.as_ref() == Some(&signed_in.session.id))
+    }
+
+    async fn advance_as(self, visit: &Visit, signed_in: Option<SignedIn>) -> Result<Response> {
+        let fresh = self.is_fresh(signed_in.as_ref());
+        match (&self.purpose, signed_in) {
+            (Purpose::Authorize { request, dialect }, signed_in) => {
+                let outcome = self.advance_authorization(visit, request, *dialect, signed_in).await;
+                Ok(outcome.unwrap_or_else(|rejection| delivery::reject(visit, *dialect, rejection)))
+            }
+            (Purpose::Device { digest, .. }, Some(signed_in)) => {
+                let pending = device::resume(visit, digest).await?;
+                if pending.client.settings.require_mfa && !signed_in.session.authentication.is_multi_factor()
+                {
+                    return self.second_factor(&pending.client);
+                }
+                // Always asked, since the code may have come from someone else (RFC 8628 section 5.4).
+                self.consent_page(visit, &pending.client, &signed_in, pending.request.scope).await
+            }
+            (Purpose::Page { route, max_age }, Some(SignedIn { session, .. }))
+                if fresh || max_age.is_none_or(|most| visit.now - session.authentication.at <= most) =>
+            {
+                Ok(delivery::redirect(visit, &visit.issuer.link(route)))
+            }
+            _ => password::show(visit, &self, None, None).await,
+        }
+    }
+
+    async fn advance_authorization(
+        &self,
+        visit: &Visit,
+        request: &ValidatedRequest,
+        dialect: Dialect,
+        signed_in: Option<SignedIn>,
+    ) -> Result<Response, Rejection> {
+        let client = request.current_client(visit).await?;
+        let step = async {
+            match (
+                request.next(visit, &client, signed_in.as_ref(), self.is_fresh(signed_in.as_ref())).await?,
+                &signed_in,
+            ) {
+                (Next::SignIn, _) | (_, None) => Box::pin(password::show(visit, self, None, None)).await,
+                (Next::SecondFactor, Some(_)) => self.second_factor(&client),
+                (Next::Consent(scope), Some(signed_in)) => {
+                    Box::pin(self.consent_page(visit, &client, signed_in, scope)).await
+                }
+                (Next::Complete(consented), Some(signed_in)) => Ok(delivery::deliver(
+                    visit,
+                    dialect,
+                    authorize::complete(visit, &client, request, signed_in, consented).await?,
+                )),
+            }
+        };
+        step.await.map_err(|refusal: Refusal| request.reject(refusal))
+    }
+
+    fn second_factor(&self, client: &Client) -> Result<Response> {
+        Err(SECOND_FACTOR_UNAVAILABLE.refuse().for_client(&client.id))
+    }
+
+    /// After a post the page is reached by a redirect, so that Back and reload post nothing again.
+    async fn consent_page(
+        &self,
+        visit: &Visit,
+        client: &Client,
+        signed_in: &SignedIn,
+        scope: Scope,
+    ) -> Result<Response> {
+        if visit.is_post
+            && let Some(location) = Self::link(visit, "/consent", &self.seal(visit)?)
+        {
+            return Ok(delivery::redirect(visit, &location));
+        }
+        Ok(consent::show(visit, self.clone(), client, signed_in, scope).await?.into_response())
+    }
+}
+
+/// With no flow, as from a bookmark, the user signs in to their own account.
+pub async fn resume(visit: Visit, Fields(fields): Fields) -> Result<Response> {
+    if fields.get("flow").is_none() {
+        return Flow::new(&visit, Purpose::Page { route: "/account".into(), max_age: None })
+            .advance(&visit)
+            .await;
+    }
+    Flow::open(&visit, &fields)?.0.advance(&visit).await
+}
+
+pub async fn cancel(visit: Visit, Fields(fields): Fields) -> Result<Response> {
+    let Purpose::Authorize { request, dialect } = Flow::open(&visit, &fields)?.0.purpose else {
+        return Err(FLOW_UNREADABLE.refuse());
+    };
+    let rejection =
+        request.current_client(&visit).await.map_or_else(|rejection| rejection, |_| request.denied());
+    Ok(delivery::reject(&visit, dialect, rejection))
+}
