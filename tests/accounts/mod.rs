@@ -1,0 +1,1 @@
+//! People's own accounts: factors, mail and recovery.

@@ -1,0 +1,7 @@
+//! Every integration test, in one binary, because linking is slow.
+
+mod accounts;
+mod console;
+mod harness;
+mod moving_in;
+mod protocol;

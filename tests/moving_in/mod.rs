@@ -1,0 +1,1 @@
+//! Configuration files, imports and the checks of an installation.

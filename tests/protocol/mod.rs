@@ -1,0 +1,3 @@
+//! The standard endpoints.
+
+mod code_flow;
