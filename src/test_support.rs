@@ -50,6 +50,7 @@ impl Embedded {
     /// One round of each job.
     pub async fn run_jobs(&self) -> Result<()> {
         let cx = self.services.context();
+        jobs::refusals::write(&cx).await?;
         jobs::upkeep(&cx).await?;
         while jobs::outbox::deliver_due(&cx).await? > 0 {}
         cx.reload_keys().await?;

@@ -53,6 +53,7 @@ pub async fn check(cx: &Context, login: &str, password: &str) -> Result<Password
             if account.check(cx).await? {
                 account.clear(cx).await?;
             }
+            rehash(cx, &user, password).await?;
             return Ok(PasswordChecked(user));
         }
         Some(user) if right => SIGN_IN_DISABLED.received(&user.username),
@@ -63,4 +64,12 @@ pub async fn check(cx: &Context, login: &str, password: &str) -> Result<Password
     account.count(cx).await?;
     address.count(cx).await?;
     Err(refusal)
+}
+
+/// Replaces an imported hash with Grantor's own, now that the password is at hand.
+async fn rehash(cx: &Context, user: &User, password: &str) -> Result<()> {
+    match user.password_hash.as_deref().filter(|stored| !crate::crypto::password::is_current(stored)) {
+        Some(old) => cx.db.replace_password_hash(&user.id, old, &cx.hasher.hash(password).await?).await,
+        None => Ok(()),
+    }
 }

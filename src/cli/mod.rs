@@ -1,5 +1,6 @@
 //! The command line, a file per subcommand.
 
+mod audit;
 mod client;
 mod demo;
 mod healthcheck;
@@ -13,6 +14,7 @@ mod scope;
 mod serve;
 mod token;
 mod user;
+mod why;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -80,6 +82,10 @@ enum Stored {
     /// List and revoke permanent tokens, or revoke grants in bulk
     #[command(subcommand)]
     Token(token::Command),
+    /// Explain a refusal: the rule, what was received, what was expected, and the fix
+    Why(why::Why),
+    /// Show who did what, when and from where
+    Audit(audit::Audit),
 }
 
 impl Stored {
@@ -93,6 +99,8 @@ impl Stored {
             Self::Role(command) => command.run(cx).await,
             Self::Scope(command) => command.run(cx).await,
             Self::Token(command) => command.run(cx).await,
+            Self::Why(command) => command.run(cx).await,
+            Self::Audit(command) => command.run(cx).await,
         }
     }
 }

@@ -5,6 +5,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use crate::domain::Object;
+use crate::domain::time::{self, Timestamp};
 
 /// The result of a command, in both forms.
 pub struct Output {
@@ -52,6 +53,20 @@ impl Output {
             )
         };
         Self::new(rows, text)
+    }
+
+    /// A [`Self::table`] of things that happened. Each gains the member `time`.
+    pub fn timeline(
+        events: impl Iterator<Item = (Timestamp, impl Serialize)>,
+        columns: &[(&str, &str)],
+        if_empty: &str,
+    ) -> Self {
+        let rows = events.filter_map(|(at, event)| {
+            let Value::Object(mut members) = serde_json::json!(event) else { return None };
+            members.insert("time".into(), time::display(at).into());
+            Some(members)
+        });
+        Self::table(&rows.collect::<Vec<_>>(), columns, if_empty)
     }
 
     /// One thing, a member to a line, with those named in `first` on top.

@@ -42,6 +42,7 @@ impl Serve {
         let extra = if self.demo { demo::prepare(&cx, json).await? } else { Router::new() };
 
         let jobs_stop = CancellationToken::new();
+        web::metrics::spawn(&services, &jobs_stop).await?;
         let jobs = jobs::spawn(&services, &jobs_stop);
         let database = Location::of(&services.settings.storage)?;
         tracing::info!(listen = %services.settings.server.listen, issuer = services.issuer.as_str(), %database, "ready");

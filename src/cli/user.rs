@@ -5,7 +5,7 @@ use anyhow::{Result, ensure};
 use super::input::{Input, assignment};
 use super::output::Output;
 use crate::admin::users;
-use crate::domain::user::{self, User};
+use crate::domain::user::{self, Standing, User};
 use crate::domain::{claims, refusal};
 use crate::services::Context;
 use crate::store::Page;
@@ -72,10 +72,23 @@ pub struct Details {
     /// A standard claim, such as given_name=Ada or address.country=GB; an empty value removes it; may repeat
     #[arg(long, value_name = "CLAIM=VALUE", value_parser = assignment)]
     set: Vec<(String, String)>,
+    /// Let the user administer everything in the console
+    #[arg(long, group = "standing")]
+    admin: bool,
+    /// Let the user register and manage clients of their own in the console
+    #[arg(long, group = "standing")]
+    partner: bool,
+    /// Take away --admin or --partner
+    #[arg(long, group = "standing")]
+    plain: bool,
 }
 
 impl Details {
     fn apply(mut self, user: &mut User) -> refusal::Result<()> {
+        let standings =
+            [(self.admin, Standing::Admin), (self.partner, Standing::Partner), (self.plain, Standing::User)];
+        user.standing =
+            standings.into_iter().find(|(given, _)| *given).map_or(user.standing, |(_, standing)| standing);
         self.set.extend(self.email.map(|email| ("email".to_owned(), email)));
         self.set.extend(self.email_verified.map(|verified| ("email_verified".to_owned(), verified)));
         // A new address or number resets its flag, so the flags go last.

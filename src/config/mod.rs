@@ -1,9 +1,14 @@
 //! Settings. Each is declared once, as a field of a section, and is thereby a flag, a `GRANTOR_*`
 //! variable and a key of the TOML file.
 
+pub mod accounts;
+pub mod branding;
 pub mod clients;
 pub mod logging;
+pub mod mail;
 pub mod outbound;
+pub mod partners;
+pub mod records;
 pub mod server;
 pub mod sources;
 pub mod storage;
@@ -19,11 +24,31 @@ pub struct Settings {
     #[command(flatten)]
     pub tokens: tokens::TokenSettings,
     #[command(flatten)]
+    pub accounts: accounts::AccountSettings,
+    #[command(flatten)]
+    pub mail: mail::MailSettings,
+    #[command(flatten)]
+    pub branding: branding::BrandingSettings,
+    #[command(flatten)]
+    pub partners: partners::PartnerSettings,
+    #[command(flatten)]
     pub clients: clients::DynamicClientSettings,
     #[command(flatten)]
     pub outbound: outbound::OutboundSettings,
     #[command(flatten)]
     pub logging: logging::LogSettings,
+    #[command(flatten)]
+    pub records: records::RecordSettings,
+}
+
+impl Settings {
+    /// What no single setting can tell by itself.
+    pub fn check(&self) -> crate::domain::refusal::Result<()> {
+        self.mail.check()?;
+        self.accounts.check(&self.mail)?;
+        self.partners.check()?;
+        self.clients.check()
+    }
 }
 
 /// The settings that also have a `_FILE` form, and whose values are never shown.

@@ -61,6 +61,11 @@ impl Hasher {
     }
 }
 
+/// Whether a stored hash is of the kind that [`Hasher::hash`] makes.
+pub fn is_current(stored: &str) -> bool {
+    stored.starts_with("$argon2id$v=19$m=19456,t=2,p=1$")
+}
+
 fn hash(password: &str) -> Result<String> {
     let hash: PasswordHash =
         Argon2::default().hash_password(password.as_bytes()).map_err(Refusal::internal)?;

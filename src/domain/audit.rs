@@ -1,6 +1,6 @@
-//! One entry of the audit log.
+//! What is kept about changes and about refusals.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::time::Timestamp;
 
@@ -20,4 +20,27 @@ pub struct AuditEvent {
     pub address: String,
     /// The request's `X-Request-Id`.
     pub reference: String,
+}
+
+/// One refusal, with its private reason. It holds no credential.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct RefusalRecord {
+    /// The reply's `X-Request-Id`.
+    pub reference: String,
+    /// Sorts by time.
+    pub position: String,
+    pub at: Timestamp,
+    pub method: String,
+    /// The route's pattern, never the URL.
+    pub route: String,
+    pub status: u16,
+    pub error: String,
+    pub rule: String,
+    /// What the caller was told.
+    pub text: String,
+    pub client_id: Option<String>,
+    pub address: Option<String>,
+    pub received: Option<String>,
+    pub expected: Option<String>,
+    pub fix: String,
 }

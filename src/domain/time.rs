@@ -29,3 +29,8 @@ pub fn display(at: Timestamp) -> String {
         Err(_) => at.to_string(),
     }
 }
+
+/// Hexadecimal of fixed width, which sorts as the time does under any collation.
+pub fn sortable(at: Timestamp) -> String {
+    format!("{:010x}", at.max(0))
+}

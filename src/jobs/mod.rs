@@ -1,6 +1,7 @@
 //! What a server does by itself. Every replica runs every job, and each is safe to run twice.
 
 pub mod outbox;
+pub mod refusals;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,6 +11,7 @@ use tokio_util::task::TaskTracker;
 
 use crate::admin::keys;
 use crate::domain::refusal::Result;
+use crate::domain::time::DAY;
 use crate::services::{Context, Services};
 
 const UPKEEP_EVERY: Duration = Duration::from_secs(60);
@@ -20,6 +22,7 @@ pub fn spawn(services: &Arc<Services>, stop: &CancellationToken) -> TaskTracker 
     let jobs = TaskTracker::new();
     jobs.spawn(stop.clone().run_until_cancelled_owned(keep_up(services.clone())));
     jobs.spawn(stop.clone().run_until_cancelled_owned(deliver(services.clone())));
+    jobs.spawn(refusals::keep_writing(services.clone(), stop.clone()));
     jobs.close();
     jobs
 }
@@ -27,7 +30,8 @@ pub fn spawn(services: &Arc<Services>, stop: &CancellationToken) -> TaskTracker 
 /// Rotates the keys that are due and deletes what has expired.
 pub async fn upkeep(cx: &Context) -> Result<()> {
     let rotated = keys::maintain(cx).await;
-    let rows = cx.db.sweep(cx.now).await?;
+    let rows = cx.db.sweep(cx.now, cx.settings.records.audit_retention_days * DAY).await?;
+    refusals::trim(cx).await?;
     tracing::debug!(rows, "swept");
     rotated
 }
@@ -35,6 +39,7 @@ pub async fn upkeep(cx: &Context) -> Result<()> {
 async fn keep_up(services: Arc<Services>) {
     loop {
         if let Err(error) = upkeep(&services.context()).await {
+            services.metrics.job_failures.inc();
             tracing::warn!(%error, "upkeep failed and will be tried again");
         }
         tokio::time::sleep(UPKEEP_EVERY).await;

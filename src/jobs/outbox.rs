@@ -19,6 +19,7 @@ pub async fn deliver_due(cx: &Context) -> Result<usize> {
     let attempts = claimed.iter().map(async |message| match deliver(cx, &message.sealed).await {
         Ok(()) => cx.db.delete_message(&message.id).await,
         Err(error) => {
+            cx.metrics.delivery_failures.inc();
             let wait = (1 << message.attempts.min(16)).min(LONGEST_WAIT);
             tracing::warn!(%error, client = error.client_id, fix = error.fix(), attempts = message.attempts, wait, "a message was not delivered");
             cx.db.postpone_message(&message.id, cx.now + wait).await

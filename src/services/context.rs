@@ -10,7 +10,7 @@ use super::Services;
 use crate::crypto::random;
 use crate::domain::audit::AuditEvent;
 use crate::domain::refusal::Result;
-use crate::domain::time::Timestamp;
+use crate::domain::time::{self, Timestamp};
 use crate::store::{Db, Lock, Transaction};
 
 #[derive(Clone)]
@@ -73,17 +73,22 @@ impl Context {
         Atomic { context: Self { db: Db::clone(&transaction), ..self.clone() }, transaction }
     }
 
+    /// A unique key for a record, which sorts by time and then by the order within this process.
+    pub fn next_position(&self) -> String {
+        static SEQUENCE: AtomicU32 = AtomicU32::new(0);
+        format!(
+            "{}{:08x}{}",
+            time::sortable(self.now),
+            SEQUENCE.fetch_add(1, Ordering::Relaxed),
+            self.reference
+        )
+    }
+
     /// Call it inside the transaction of the change that it records. `detail` holds no credential.
     pub async fn audit(&self, action: &str, target: &str, detail: &str) -> Result<()> {
-        static SEQUENCE: AtomicU32 = AtomicU32::new(0);
         let nobody = if self.address.is_some() { "visitor" } else { "server" };
         let event = AuditEvent {
-            id: format!(
-                "{:010x}{:08x}{}",
-                self.now,
-                SEQUENCE.fetch_add(1, Ordering::Relaxed),
-                self.reference
-            ),
+            id: self.next_position(),
             at: self.now,
             actor: self.actor.as_deref().unwrap_or(nobody).to_owned(),
             action: action.to_owned(),

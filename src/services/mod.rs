@@ -2,8 +2,10 @@
 
 mod caches;
 mod context;
+mod journal;
 mod keyring;
-mod master_key;
+pub mod master_key;
+mod metrics;
 pub mod outbox;
 
 use std::sync::Arc;
@@ -29,6 +31,8 @@ pub struct Services {
     pub hasher: Hasher,
     pub http: Http,
     pub caches: Caches,
+    pub journal: journal::Journal,
+    pub metrics: metrics::Metrics,
     keys: keyring::KeyCache,
     /// Wakes the delivery job.
     pub outbox_filled: tokio::sync::Notify,
@@ -41,7 +45,7 @@ impl Services {
     /// Opens the database, migrates it, and proves the master key against it.
     pub async fn open(settings: Settings, clock: Clock, patience: Patience) -> anyhow::Result<Arc<Self>> {
         let issuer = settings.server.issuer_url()?;
-        settings.clients.check()?;
+        settings.check()?;
         let http = Http::new(&settings.outbound)?;
         let location = Location::of(&settings.storage)?;
         let configured_key = master_key::configured(&settings.storage, &location)?;
@@ -56,6 +60,8 @@ impl Services {
             hasher: Hasher::new(),
             http,
             caches: Caches::new(),
+            journal: journal::Journal::default(),
+            metrics: metrics::Metrics::new(),
             keys: keyring::KeyCache::default(),
             outbox_filled: tokio::sync::Notify::new(),
             clock,

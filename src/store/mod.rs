@@ -1,17 +1,22 @@
 //! All SQL, a file per subject. Each query is written once, in SQL that both engines accept.
 
 mod audit;
+pub mod bulk;
 mod clients;
 mod connect;
 mod consents;
 mod devices;
 mod engine;
+pub mod factors;
 mod grants;
 mod keys;
+pub mod links;
 mod migrate;
 mod organizations;
 mod outbox;
+pub mod overview;
 mod pushed;
+mod refusals;
 mod roles;
 mod row;
 mod scopes;
@@ -21,6 +26,7 @@ mod throttles;
 mod tokens;
 mod users;
 
+pub use audit::AuditFilter;
 pub use connect::{Location, Patience};
 pub use devices::DeviceRequest;
 pub use engine::{Db, Lock, Transaction};
@@ -38,4 +44,9 @@ pub struct Page {
 
 impl Page {
     pub const ALL: Self = Self { after: String::new(), limit: i64::MAX };
+
+    /// The bound of a list that runs backwards over hexadecimal keys.
+    fn before(&self) -> &str {
+        if self.after.is_empty() { "g" } else { &self.after }
+    }
 }

@@ -4,7 +4,7 @@ use super::Db;
 use super::row::params;
 use crate::domain::key::KEEP_AFTER_USE;
 use crate::domain::refusal::Result;
-use crate::domain::time::{DAY, MINUTE, Seconds, Timestamp};
+use crate::domain::time::{MINUTE, Seconds, Timestamp};
 
 const BATCH: i64 = 1000;
 
@@ -49,21 +49,23 @@ const CLOCK_SKEW: Seconds = MINUTE;
 
 impl Db {
     /// Returns the number of rows deleted.
-    pub async fn sweep(&self, now: Timestamp) -> Result<u64> {
-        let aged = [
-            (batch!("keys", "kid", "active_until"), KEEP_AFTER_USE),
-            (batch!("audit_events", "id", "at"), 90 * DAY),
-        ];
-        let mut total = 0;
-        for (sql, age) in EXPIRING.iter().map(|sql| (*sql, CLOCK_SKEW)).chain(aged).collect::<Vec<_>>() {
-            loop {
-                let deleted = self.execute(sql, params![now - age, BATCH]).await?;
-                total += deleted;
-                if deleted < BATCH as u64 {
-                    break;
-                }
-            }
+    pub async fn sweep(&self, now: Timestamp, keep_audit_events: Seconds) -> Result<u64> {
+        let mut total = self.drain(batch!("keys", "kid", "active_until"), now - KEEP_AFTER_USE).await?;
+        total += self.drain(batch!("audit_events", "id", "at"), now - keep_audit_events).await?;
+        for sql in EXPIRING {
+            total += self.drain(sql, now - CLOCK_SKEW).await?;
         }
         Ok(total)
+    }
+
+    async fn drain(&self, sql: &'static str, before: Timestamp) -> Result<u64> {
+        let mut total = 0;
+        loop {
+            let deleted = self.execute(sql, params![before, BATCH]).await?;
+            total += deleted;
+            if deleted < BATCH as u64 {
+                return Ok(total);
+            }
+        }
     }
 }

@@ -129,6 +129,16 @@ impl Db {
         tx.commit().await
     }
 
+    /// Does nothing if the password has been changed meanwhile.
+    pub async fn replace_password_hash(&self, id: &str, old: &str, new: &str) -> Result<()> {
+        self.execute(
+            "UPDATE users SET password_hash = $3 WHERE id = $1 AND password_hash = $2",
+            params![id, old, new],
+        )
+        .await
+        .map(drop)
+    }
+
     pub async fn delete_user(&self, id: &str) -> Result<bool> {
         self.change("DELETE FROM users WHERE id = $1", params![id]).await
     }

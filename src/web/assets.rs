@@ -42,6 +42,6 @@ impl Asset {
     }
 }
 
-pub fn routes() -> Router {
+pub fn routes(_services: &crate::services::Services) -> Router {
     STYLESHEET.route().merge(ICON.route())
 }

@@ -2,11 +2,13 @@
 
 mod account;
 mod address;
+mod admin;
 mod assets;
 mod compat;
 pub mod demo;
 mod extract;
 mod health;
+pub mod metrics;
 mod oauth;
 mod observe;
 mod page;
@@ -39,14 +41,15 @@ pub fn router(services: &Arc<Services>, extra: Router) -> Router {
     let pages = Router::new()
         .merge(oauth::pages())
         .merge(sign_in::pages(services))
-        .merge(account::pages())
+        .merge(account::pages(services))
         .merge(compat::pages())
         .merge(extra);
     let app = Router::new()
         .merge(page::serve(pages))
         .merge(oauth::api(services))
         .merge(compat::api())
-        .merge(assets::routes())
+        .merge(admin::routes())
+        .merge(assets::routes(services))
         .merge(health::routes());
     let app = match services.issuer.base_path() {
         "" => app,

@@ -1,6 +1,7 @@
 //! What happens around every request: its context, its reference, and the record of a refusal.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use axum::extract::{MatchedPath, Request, State};
 use axum::http::{HeaderName, HeaderValue, header};
@@ -8,6 +9,7 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
 use super::address;
+use crate::domain::audit::RefusalRecord;
 use crate::domain::refusal::{Code, Refusal, rules};
 use crate::services::{Context, Services};
 
@@ -20,6 +22,7 @@ rules! {
 
 pub async fn observe(State(services): State<Arc<Services>>, mut request: Request, next: Next) -> Response {
     let mut cx = services.context();
+    let started = services.settings.records.metrics_listen.map(|_| Instant::now());
     cx.address = address::of(&request, &services.settings.server.trusted_proxies);
     // The route's pattern stands in for the URL, whose path and query may hold a token.
     let (method, route) = (request.method().clone(), request.extensions().get::<MatchedPath>().cloned());
@@ -34,8 +37,13 @@ pub async fn observe(State(services): State<Arc<Services>>, mut request: Request
         };
 
     let status = response.status().as_u16();
-    match response.extensions().get::<Refusal>() {
-        Some(refusal) => log_refusal(&cx, method.as_str(), route, status, refusal),
+    let refusal = response.extensions().get::<Refusal>();
+    if let Some(started) = started {
+        services.metrics.count_request(route, status, started.elapsed(), refusal);
+    }
+    // A device that waits for its user is told no every few seconds, and nothing is wrong.
+    match refusal.filter(|refusal| refusal.code != Code::AuthorizationPending) {
+        Some(refusal) => record(&cx, method.as_str(), route, status, refusal),
         None => tracing::debug!(reference = %cx.reference, %method, route, status, "answered"),
     }
     let headers = response.headers_mut();
@@ -50,29 +58,48 @@ pub async fn observe(State(services): State<Arc<Services>>, mut request: Request
     response
 }
 
-fn log_refusal(cx: &Context, method: &str, route: &str, status: u16, refusal: &Refusal) {
+fn record(cx: &Context, method: &str, route: &str, status: u16, refusal: &Refusal) {
+    let record = RefusalRecord {
+        reference: cx.reference.to_string(),
+        position: cx.next_position(),
+        at: cx.now,
+        method: method.chars().take(16).collect(),
+        route: route.to_owned(),
+        status,
+        error: refusal.code.as_str().to_owned(),
+        rule: refusal.rule_name(),
+        text: refusal.description(),
+        client_id: refusal.client_id.clone(),
+        address: cx.address.map(|address| address.to_string()),
+        received: refusal.received.clone(),
+        expected: refusal.expected.clone(),
+        fix: refusal.fix(),
+    };
     macro_rules! log {
         ($level:ident) => {
             tracing::$level!(
-                reference = %cx.reference,
-                method,
+                reference = record.reference,
+                method = record.method,
                 route,
                 status,
-                error = refusal.code.as_str(),
-                rule = refusal.rule_name(),
-                client = refusal.client_id,
-                address = cx.address.map(tracing::field::display),
-                reason = refusal.description(),
-                received = refusal.received,
-                expected = refusal.expected,
-                fix = refusal.fix(),
+                error = record.error,
+                rule = record.rule,
+                client = record.client_id,
+                address = record.address,
+                reason = record.text,
+                received = record.received,
+                expected = record.expected,
+                fix = record.fix,
                 "refused"
             )
         };
     }
-    match refusal.code {
-        _ if refusal.status >= 500 => log!(error),
-        Code::AuthorizationPending => log!(debug),
-        _ => log!(info),
+    if refusal.status >= 500 {
+        log!(error)
+    } else {
+        log!(info)
+    }
+    if !cx.journal.push(record) {
+        cx.metrics.unrecorded_refusals.inc();
     }
 }

@@ -1,0 +1,1 @@
+//! Taking over users and clients from another server.

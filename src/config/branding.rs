@@ -1,0 +1,4 @@
+//! How the pages look.
+
+#[derive(Clone, clap::Args)]
+pub struct BrandingSettings {}

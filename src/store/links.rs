@@ -1,0 +1,1 @@
+//! One-time links that reach users by mail.

@@ -1,0 +1,1 @@
+//! Lists and counts that only the console and the admin API read.

@@ -1,0 +1,5 @@
+//! The console and the admin API.
+
+pub fn routes() -> axum::Router {
+    axum::Router::new()
+}
