@@ -129,7 +129,7 @@ CREATE TABLE access_tokens (
     expires_at BIGINT NOT NULL
 );
 CREATE INDEX access_tokens_by_grant ON access_tokens (grant_id);
-CREATE INDEX access_tokens_by_expiry ON access_tokens (expires_at);
+CREATE INDEX access_tokens_by_expiry ON access_tokens (expires_at, id);
 
 -- The ids of revoked JWT access tokens and of used assertions and proofs. Kept until the JWT expires.
 CREATE TABLE spent_ids (
@@ -219,7 +219,7 @@ CREATE TABLE user_roles (
     role_id TEXT NOT NULL REFERENCES roles ON DELETE CASCADE,
     PRIMARY KEY (user_id, role_id)
 );
-CREATE INDEX user_roles_by_role ON user_roles (role_id);
+CREATE INDEX user_roles_by_role ON user_roles (role_id, user_id);
 
 CREATE TABLE organization_roles (
     organization_id TEXT NOT NULL REFERENCES organizations ON DELETE CASCADE,
