@@ -1,7 +1,16 @@
 //! What users do with their own accounts, whichever page or grant they come through.
 
+pub mod confirmed;
 pub mod consent;
+pub mod factors;
+pub mod links;
+pub mod mail;
+pub mod passkeys;
 pub mod password;
+pub mod profile;
+pub mod registration;
+pub mod reset;
 pub mod sessions;
 pub mod subject;
 pub mod throttle;
+pub mod totp;

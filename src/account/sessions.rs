@@ -4,7 +4,7 @@ use super::subject;
 use crate::crypto::{digest, random};
 use crate::domain::grant::Revocation;
 use crate::domain::refusal::Result;
-use crate::domain::session::{Authentication, Session};
+use crate::domain::session::{Authentication, Factor, Session};
 use crate::domain::time::DAY;
 use crate::domain::uri;
 use crate::domain::user::User;
@@ -73,6 +73,20 @@ pub async fn start(
     Ok((SignedIn { session, user }, cookie))
 }
 
+/// Records a second factor in a session, and returns its new cookie: a stolen copy of the old one
+/// must not gain from it. A session that has ended meanwhile stays ended.
+pub async fn step_up(cx: &Context, signed_in: &SignedIn, factor: Factor) -> Result<String> {
+    let SignedIn { mut session, user } = signed_in.clone();
+    session.authentication = session.authentication.and(factor);
+    let cookie = random::secret();
+    let tx = cx.acting_as("user", &user.username).begin().await?;
+    if tx.db.update_session(&session, &digest::of(&cookie)).await? {
+        tx.audit("session.stepped_up", &user.username, &session.authentication.methods.join(" ")).await?;
+    }
+    tx.commit().await?;
+    Ok(cookie)
+}
+
 /// Ends a session: revokes its grants, except offline ones, and queues back-channel logouts.
 /// Returns the front-channel logout URLs for the browser to load.
 pub async fn end(cx: &Context, session: &Session, user: &User) -> Result<Vec<String>> {
@@ -118,4 +132,27 @@ pub async fn end_everything(tx: &Context, user: &mut User, why: Revocation) -> R
     }
     user.epoch += 1;
     Ok(())
+}
+
+/// Ends the user's sessions other than `kept`.
+pub async fn end_others(cx: &Context, user: &User, kept: &Session) -> Result<()> {
+    for session in cx.db.sessions_of(&user.id, cx.now).await? {
+        if session.id != kept.id {
+            end(cx, &session, user).await?;
+        }
+    }
+    Ok(())
+}
+
+/// Like [`end_everything`], but one session goes on. Returns its new cookie, since the old one may
+/// be what was stolen.
+pub(super) async fn end_all_but(tx: &Context, user: &mut User, kept: &Session) -> Result<String> {
+    tx.db
+        .revoke_grants(GrantFilter::User { user_id: &user.id }, Revocation::CredentialsReset, tx.now)
+        .await?;
+    end_others(tx, user, kept).await?;
+    user.epoch += 1;
+    let cookie = random::secret();
+    tx.db.update_session(&Session { user_epoch: user.epoch, ..kept.clone() }, &digest::of(&cookie)).await?;
+    Ok(cookie)
 }

@@ -2,8 +2,8 @@
 
 use std::net::IpAddr;
 
-use crate::domain::refusal::{Refusal, Result, rules};
-use crate::domain::time::{Seconds, Timestamp};
+use crate::domain::refusal::{Refusal, Result, Rule, rules};
+use crate::domain::time::{HOUR, Seconds, Timestamp};
 use crate::services::Context;
 use crate::store::Limit;
 
@@ -12,27 +12,30 @@ const GUESSES: Limit = Limit::Backoff { free: 10 };
 
 rules! {
     pub TOO_MANY_GUESSES: TemporarilyUnavailable [429], "Too many wrong attempts. Wait a little, then try again.",
-        "After 10 wrong attempts for one account the waits grow to 16 minutes. They end by themselves, and with a new password.";
+        "After 10 wrong attempts for one account the waits grow to 16 minutes. They end by themselves, and with a new password or a reset of the factors.";
     pub TOO_MANY_FROM_ADDRESS: TemporarilyUnavailable [429], "Too many attempts from this address. Wait a little, then try again.",
         "If the address is your proxy's, name it in GRANTOR_TRUSTED_PROXIES, so that each user is counted alone.";
+    TOO_MUCH_MAIL: TemporarilyUnavailable [429], "Several mails were asked for that address. Look in its inbox and spam folder, or try again later.",
+        "An address gets at most 5 links an hour. `grantor user reset-link NAME` is not limited.";
 }
 
 pub struct Throttle {
     name: String,
     limit: Limit,
+    rule: &'static Rule,
 }
 
 impl Throttle {
     /// Guesses of one kind of secret for one account.
     pub fn account(kind: &str, user_id: &str) -> Self {
-        Self { name: format!("{kind}:user:{user_id}"), limit: GUESSES }
+        Self { name: format!("{kind}:user:{user_id}"), limit: GUESSES, rule: &TOO_MANY_GUESSES }
     }
 
     /// The same limit for a name that belongs to nobody. Such names may be mistyped passwords and
     /// come in any number, so they are counted under a short MAC: at most 64³ rows.
     pub fn unknown_account(cx: &Context, kind: &str, login: &str) -> Self {
         let bucket = cx.vault.mac("unknown login", &[&crate::domain::text::comparable(login)]);
-        Self { name: format!("{kind}:unknown:{}", &bucket[..3]), limit: GUESSES }
+        Self { name: format!("{kind}:unknown:{}", &bucket[..3]), limit: GUESSES, rule: &TOO_MANY_GUESSES }
     }
 
     /// `most` attempts of one kind from the caller's address in a `period`.
@@ -43,7 +46,21 @@ impl Throttle {
             Some(address) => address.to_string(),
             None => String::new(),
         };
-        Self { name: format!("{kind}:address:{source}"), limit: Limit::Window { most, period } }
+        Self {
+            name: format!("{kind}:address:{source}"),
+            limit: Limit::Window { most, period },
+            rule: &TOO_MANY_FROM_ADDRESS,
+        }
+    }
+
+    /// Requests for mail to one address, known or not.
+    pub fn recipient(cx: &Context, email: &str) -> Self {
+        let mailbox = cx.vault.mac("mail recipient", &[&crate::domain::text::comparable(email)]);
+        Self {
+            name: format!("mail:to:{mailbox}"),
+            limit: Limit::Window { most: 5, period: HOUR },
+            rule: &TOO_MUCH_MAIL,
+        }
     }
 
     /// Refuses while blocked; otherwise tells whether any attempts are on record.
@@ -73,10 +90,6 @@ impl Throttle {
     }
 
     fn refusal(&self, cx: &Context, until: Timestamp) -> Refusal {
-        let rule = match self.limit {
-            Limit::Backoff { .. } => &TOO_MANY_GUESSES,
-            Limit::Window { .. } => &TOO_MANY_FROM_ADDRESS,
-        };
-        rule.received(&self.name).retry_after(until - cx.now)
+        self.rule.received(&self.name).retry_after(until - cx.now)
     }
 }

@@ -1,11 +1,13 @@
 //! Adding, changing and removing users.
 
-use crate::account::{password, sessions};
+use crate::account::links::{self, IssuedLink};
+use crate::account::{factors, mail, password, reset, sessions};
 use crate::domain::grant::Revocation;
 use crate::domain::refusal::{Refusal, Result};
-use crate::domain::user::{self, User};
+use crate::domain::user::User;
 use crate::domain::{Object, object, time};
 use crate::services::Context;
+use crate::store::links::LinkKind;
 
 /// By id, name or e-mail address.
 pub async fn find(cx: &Context, name: &str) -> Result<User> {
@@ -33,8 +35,7 @@ pub fn describe(user: &User) -> Object {
 }
 
 pub async fn hash_new_password(cx: &Context, password: &str) -> Result<String> {
-    user::check_new_password(password)?;
-    cx.hasher.hash(password).await
+    reset::hash_new(cx, password).await
 }
 
 pub async fn add(cx: &Context, user: &User) -> Result<()> {
@@ -58,6 +59,9 @@ pub async fn update(cx: &Context, name: &str, change: impl FnOnce(&mut User) -> 
     if new_password {
         password::throttle_of(&id).clear(&tx).await?;
         sessions::end_everything(&tx, &mut user, Revocation::CredentialsReset).await?;
+        if before.password_hash.is_some() {
+            mail::notify(&tx, &before, "Your password was changed by an administrator").await?;
+        }
     } else if user.disabled && !before.disabled {
         sessions::end_everything(&tx, &mut user, Revocation::RevokedByOperator).await?;
     }
@@ -109,4 +113,50 @@ pub async fn remove(cx: &Context, name: &str) -> Result<User> {
     tx.audit("user.removed", &user.username, "").await?;
     tx.commit().await?;
     Ok(user)
+}
+
+/// Removes the user's passkeys, authenticator app and recovery codes. Their sessions and grants end
+/// too, since a lost device may hold some.
+pub async fn reset_factors(cx: &Context, name: &str) -> Result<User> {
+    let id = find(cx, name).await?.id;
+    let tx = cx.begin().await?;
+    let mut user = tx.db.user_for_update(&id).await?.ok_or_else(|| missing(name))?;
+    tx.db.delete_factors(&id).await?;
+    factors::throttle_of(&id).clear(&tx).await?;
+    sessions::end_everything(&tx, &mut user, Revocation::CredentialsReset).await?;
+    tx.db.update_user(&user).await?;
+    factors::record(&tx, &user, "user.factors_reset", "Your second factors were removed by an administrator")
+        .await?;
+    tx.commit().await?;
+    cx.wake_outbox();
+    Ok(user)
+}
+
+/// A link at which a new user chooses a password, within 7 days.
+pub async fn invite(cx: &Context, name: &str) -> Result<IssuedLink> {
+    password_link(cx, name, LinkKind::Invitation, "user.invited").await
+}
+
+/// A link at which the user chooses a new password, within an hour.
+pub async fn reset_link(cx: &Context, name: &str) -> Result<IssuedLink> {
+    password_link(cx, name, LinkKind::Reset, "password.reset_requested").await
+}
+
+/// It takes the place of the user's earlier links, and is mailed if it can be.
+async fn password_link(cx: &Context, name: &str, kind: LinkKind, action: &str) -> Result<IssuedLink> {
+    let user = find(cx, name).await?;
+    if user.disabled {
+        return Err(Refusal::invalid(format!(
+            "The user `{}` is disabled, so no link would work.",
+            user.username
+        )));
+    }
+    let tx = cx.begin().await?;
+    tx.db.delete_links(&user.id, LinkKind::Invitation).await?;
+    tx.db.delete_links(&user.id, LinkKind::Reset).await?;
+    let link = links::issue(&tx, kind, Some(&user), user.email.as_deref(), None).await?;
+    tx.audit(action, &user.username, link.mailed_to.as_deref().unwrap_or("not mailed")).await?;
+    tx.commit().await?;
+    cx.wake_outbox();
+    Ok(link)
 }

@@ -17,9 +17,41 @@ pub struct Authentication {
     pub methods: Vec<String>,
 }
 
+/// What a user can show besides a password.
+#[derive(Clone, Copy)]
+pub enum Factor {
+    /// From an authenticator app, or a recovery code.
+    Code,
+    /// `synced` if its key can leave the device, by the authenticator's own account.
+    Passkey { synced: bool },
+}
+
+impl Factor {
+    fn method(self) -> &'static str {
+        match self {
+            Self::Code => "otp",
+            Self::Passkey { synced: true } => "swk",
+            Self::Passkey { synced: false } => "hwk",
+        }
+    }
+}
+
 impl Authentication {
     pub fn by_password(at: Timestamp) -> Self {
         Self { at, methods: vec!["pwd".into()] }
+    }
+
+    /// A passkey that the user unlocked with a PIN or a fingerprint is two factors by itself.
+    pub fn by_passkey(at: Timestamp, passkey: Factor) -> Self {
+        Self { at, methods: Vec::new() }.and(passkey)
+    }
+
+    /// Keeps the time, so that a step-up does not pass an old password check off as a new one.
+    pub fn and(mut self, factor: Factor) -> Self {
+        if !self.is_multi_factor() {
+            self.methods.extend([factor.method().into(), "mfa".into()]);
+        }
+        self
     }
 
     pub fn is_multi_factor(&self) -> bool {

@@ -2,9 +2,11 @@
 
 use futures_util::future::join_all;
 
+use crate::account::{registration, reset};
 use crate::domain::refusal::{Refusal, Result};
 use crate::domain::time::{MINUTE, Seconds};
 use crate::oauth::backchannel;
+use crate::outbound::mail::{self, MAIL_REJECTED};
 use crate::services::Context;
 use crate::services::outbox::{Message, SEALING_PURPOSE};
 
@@ -18,6 +20,11 @@ pub async fn deliver_due(cx: &Context) -> Result<usize> {
     let claimed = cx.db.claim_messages(AT_ONCE, cx.now, cx.now + LEASE).await?;
     let attempts = claimed.iter().map(async |message| match deliver(cx, &message.sealed).await {
         Ok(()) => cx.db.delete_message(&message.id).await,
+        Err(error) if error.is(&MAIL_REJECTED) => {
+            cx.metrics.delivery_failures.inc();
+            tracing::warn!(%error, fix = error.fix(), "a mail was rejected");
+            cx.db.delete_message(&message.id).await
+        }
         Err(error) => {
             cx.metrics.delivery_failures.inc();
             let wait = (1 << message.attempts.min(16)).min(LONGEST_WAIT);
@@ -38,5 +45,8 @@ async fn deliver(cx: &Context, sealed: &str) -> Result<()> {
         Message::BackchannelLogout { client_id, subject, session_id } => {
             backchannel::notify(cx, &client_id, &subject, &session_id).await
         }
+        Message::Mail(message) => mail::send(&cx.settings, message).await,
+        Message::ResetRequest { email, flow } => reset::answer(cx, &email, flow).await,
+        Message::RegistrationRequest { email, flow } => registration::answer(cx, &email, flow).await,
     }
 }

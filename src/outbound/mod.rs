@@ -2,3 +2,4 @@
 
 mod address;
 pub mod http;
+pub mod mail;

@@ -6,13 +6,28 @@ use super::Context;
 use crate::crypto::random;
 use crate::domain::refusal::Result;
 use crate::domain::time::Seconds;
+use crate::outbound::mail::Mail;
 
 pub const SEALING_PURPOSE: &str = "outbox message";
 
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Message {
-    BackchannelLogout { client_id: String, subject: String, session_id: String },
+    BackchannelLogout {
+        client_id: String,
+        subject: String,
+        session_id: String,
+    },
+    Mail(Mail),
+    /// A visitor's request for a link. It becomes a mail, or nothing, away from the request.
+    ResetRequest {
+        email: String,
+        flow: Option<String>,
+    },
+    RegistrationRequest {
+        email: String,
+        flow: Option<String>,
+    },
 }
 
 impl Context {

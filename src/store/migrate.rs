@@ -6,7 +6,10 @@ use crate::crypto::digest;
 use crate::domain::refusal::{Refusal, Result};
 
 /// A released migration is never edited: its checksum is stored with each database.
-const MIGRATIONS: &[(i64, &str)] = &[(1, include_str!("../../migrations/0001_core.sql"))];
+const MIGRATIONS: &[(i64, &str)] = &[
+    (1, include_str!("../../migrations/0001_core.sql")),
+    (2, include_str!("../../migrations/0002_accounts.sql")),
+];
 
 impl Db {
     /// Brings the schema up to date and returns the versions that it applied.

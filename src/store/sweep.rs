@@ -41,6 +41,7 @@ const EXPIRING: &[&str] = &[
     batch!("device_requests", "digest", "expires_at"),
     batch!("throttles", "name", "expires_at"),
     batch!("outbox", "id", "expires_at"),
+    batch!("links", "digest", "expires_at"),
     batch!("clients", "id", "expires_at"),
 ];
 

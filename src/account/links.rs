@@ -1,0 +1,109 @@
+//! Links that work once. Opening one changes nothing, so a mail scanner cannot use it up: only the
+//! form on its page does.
+
+use super::mail;
+use super::throttle::Throttle;
+use crate::crypto::{digest, random};
+use crate::domain::refusal::{Result, rules};
+use crate::domain::text::comparable;
+use crate::domain::time::{DAY, HOUR, MINUTE, Seconds, Timestamp};
+use crate::domain::user::{self, User};
+use crate::services::Context;
+use crate::store::links::{Link, LinkKind};
+
+pub const PASSWORD_ROUTE: &str = "/password/new";
+pub const VERIFICATION_ROUTE: &str = "/account/email/confirm";
+pub const REGISTRATION_ROUTE: &str = "/sign-up/finish";
+const REQUESTS_PER_ADDRESS: i64 = 20;
+
+rules! {
+    pub LINK_UNUSABLE: InvalidRequest [410], "This link has expired or has been used. Please ask for a new one.",
+        "A link works once. A newer one, a new password or address, or disabling the user also ends it. See `grantor user reset-link`.";
+}
+
+/// With the same in words.
+pub fn lifetime(kind: LinkKind) -> (Seconds, &'static str) {
+    match kind {
+        LinkKind::Invitation => (7 * DAY, "7 days"),
+        LinkKind::Reset => (HOUR, "an hour"),
+        LinkKind::Verification | LinkKind::Registration => (DAY, "a day"),
+    }
+}
+
+fn route(kind: LinkKind) -> &'static str {
+    match kind {
+        LinkKind::Invitation | LinkKind::Reset => PASSWORD_ROUTE,
+        LinkKind::Verification => VERIFICATION_ROUTE,
+        LinkKind::Registration => REGISTRATION_ROUTE,
+    }
+}
+
+/// Not `Debug`: the URL is a credential.
+pub struct IssuedLink {
+    /// Show it only if it was not mailed: using a mailed link verifies the address.
+    pub url: String,
+    pub expires_at: Timestamp,
+    /// The address that a mail is queued for.
+    pub mailed_to: Option<String>,
+}
+
+/// Makes a link, and mails it if there is an address and a mail server.
+pub async fn issue(
+    tx: &Context,
+    kind: LinkKind,
+    user: Option<&User>,
+    email: Option<&str>,
+    flow: Option<String>,
+) -> Result<IssuedLink> {
+    let token = random::secret();
+    let link = Link {
+        digest: digest::of(&token),
+        kind,
+        user_id: user.map(|user| user.id.clone()),
+        user_epoch: user.map_or(0, |user| user.epoch),
+        email: email.map(str::to_owned),
+        mailed: email.is_some() && tx.settings.mail.is_on(),
+        flow,
+        expires_at: tx.now + lifetime(kind).0,
+    };
+    tx.db.insert_link(&link).await?;
+    let url = tx.issuer.url(&format!("{}?token={token}", route(kind)));
+    let username = user.map_or("", |user| &user.username);
+    if let Some(to) = email {
+        mail::send_link(tx, kind, to, username, &url).await?;
+    }
+    Ok(IssuedLink { url, expires_at: link.expires_at, mailed_to: link.email.filter(|_| link.mailed) })
+}
+
+/// The live link of a token, if it is one for the page at `at`.
+pub async fn find(cx: &Context, at: &str, token: &str) -> Result<Link> {
+    let link = cx.db.link(&digest::of(token), cx.now).await?;
+    Ok(link.filter(|link| route(link.kind) == at).ok_or(&LINK_UNUSABLE)?)
+}
+
+/// The user of a link that still counts for them. In a transaction, pass `lock` to hold their row.
+pub(super) async fn owner(cx: &Context, link: &Link, lock: bool) -> Result<User> {
+    let id = link.user_id.as_deref().unwrap_or_default();
+    let user = if lock { cx.db.user_for_update(id).await? } else { cx.db.user(id).await? };
+    // Whoever reads a former address must not be able to set the password.
+    let same_address = |user: &User| {
+        link.kind == LinkKind::Verification
+            || link.email.as_deref().map(comparable) == user.email.as_deref().map(comparable)
+    };
+    let counts = |user: &User| !user.disabled && user.epoch == link.user_epoch && same_address(user);
+    Ok(user.filter(counts).ok_or(&LINK_UNUSABLE)?)
+}
+
+pub(super) async fn spend(tx: &Context, link: &Link) -> Result<()> {
+    LINK_UNUSABLE.require(tx.db.spend_link(&link.digest).await?)
+}
+
+/// Checks an address that someone wants mail sent to, and counts the request. The count is the
+/// same whether or not the address has an account.
+pub(super) async fn admit_request(cx: &Context, typed: &str) -> Result<String> {
+    let email = user::check_email(typed)?;
+    crate::outbound::mail::recipient(&email)?;
+    Throttle::address(cx, "mail", REQUESTS_PER_ADDRESS, 10 * MINUTE).count(cx).await?;
+    Throttle::recipient(cx, &email).count(cx).await?;
+    Ok(email)
+}

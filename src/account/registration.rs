@@ -1,0 +1,78 @@
+//! Self-registration. The address is proved first, and whoever proves it chooses the password, so
+//! nobody can prepare an account under another's address.
+
+use super::links::{self, LINK_UNUSABLE, REGISTRATION_ROUTE};
+use super::{mail, reset};
+use crate::domain::claims;
+use crate::domain::refusal::{Code, Result, rules};
+use crate::domain::text::comparable;
+use crate::domain::time::HOUR;
+use crate::domain::user::User;
+use crate::services::Context;
+use crate::services::outbox::Message;
+use crate::store::links::{Link, LinkKind};
+
+rules! {
+    DOMAIN_NOT_ADMITTED: AccessDenied, "Addresses of that domain cannot register here.",
+        "Add the domain to GRANTOR_SELF_REGISTRATION_DOMAINS, or invite the user with `grantor user invite`.";
+    USERNAME_IS_AN_ADDRESS: InvalidRequest, "A user name with an @ must be your own e-mail address.",
+        "Names and addresses both work for signing in, so such a name would take the address from its owner.";
+    pub USERNAME_TAKEN: Conflict, "That user name is taken.", "The visitor must choose another.";
+}
+
+fn check_domain(cx: &Context, email: &str) -> Result<()> {
+    let domain = email.rsplit('@').next().unwrap_or_default();
+    if cx.settings.accounts.admits(email) { Ok(()) } else { Err(DOMAIN_NOT_ADMITTED.received(domain)) }
+}
+
+/// Like [`reset::request`], it leaves the look-up to the outbox.
+pub async fn request(cx: &Context, typed: &str, flow: Option<String>) -> Result<()> {
+    check_domain(cx, &crate::domain::user::check_email(typed)?)?;
+    let email = links::admit_request(cx, typed).await?;
+    cx.enqueue(&Message::RegistrationRequest { email, flow }, HOUR).await?;
+    cx.wake_outbox();
+    Ok(())
+}
+
+pub async fn answer(cx: &Context, email: &str, flow: Option<String>) -> Result<()> {
+    let tx = cx.begin().await?;
+    match tx.db.user_by_login(email).await? {
+        None => drop(links::issue(&tx, LinkKind::Registration, None, Some(email), flow).await?),
+        Some(User { email: Some(own), username, .. }) if comparable(&own) == comparable(email) => {
+            mail::send_reminder(&tx, &own, &username).await?;
+        }
+        Some(_) => {}
+    }
+    tx.commit().await
+}
+
+/// The link, and the address that it proves.
+pub async fn open(cx: &Context, token: &str) -> Result<(Link, String)> {
+    let link = links::find(cx, REGISTRATION_ROUTE, token).await?;
+    let email = link.email.clone().unwrap_or_default();
+    check_domain(cx, &email)?;
+    LINK_UNUSABLE.require(cx.db.user_by_login(&email).await?.is_none())?;
+    Ok((link, email))
+}
+
+/// The user that a visitor describes, not yet stored. With no user name, the address serves as one.
+pub fn draft(cx: &Context, email: &str, username: Option<&str>) -> Result<User> {
+    let mut user = User::new(username.filter(|name| !name.trim().is_empty()).unwrap_or(email), cx.now)?;
+    let login = comparable(&user.username);
+    USERNAME_IS_AN_ADDRESS.require(!login.contains('@') || login == comparable(email))?;
+    user.set_email(Some(email))?;
+    claims::set(&mut user, "email_verified", "true")?;
+    Ok(user)
+}
+
+pub async fn finish(cx: &Context, link: &Link, mut user: User, password: &str) -> Result<User> {
+    user.password_hash = Some(reset::hash_new(cx, password).await?);
+    let tx = cx.acting_as("user", &user.username).begin().await?;
+    links::spend(&tx, link).await?;
+    let inserted = tx.db.insert_user(&user).await;
+    inserted
+        .map_err(|refusal| if refusal.code == Code::Conflict { USERNAME_TAKEN.refuse() } else { refusal })?;
+    tx.audit("user.registered", &user.username, "").await?;
+    tx.commit().await?;
+    Ok(user)
+}
