@@ -4,4 +4,6 @@ mod accounts;
 mod console;
 mod harness;
 mod moving_in;
+mod operation;
 mod protocol;
+mod providers;

@@ -5,9 +5,10 @@ use serde_json::Value;
 use super::{Browser, Call, Grantor, Reply, Text, encode};
 
 pub const REDIRECT: &str = "https://app.example/callback";
+const ASSERTION_TYPE: &str = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer";
 /// The example of RFC 7636, appendix B.
 pub const VERIFIER: &str = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk";
-pub const CHALLENGE: &str = "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM";
+const CHALLENGE: &str = "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM";
 
 #[derive(Clone)]
 pub struct App {
@@ -70,6 +71,13 @@ impl App {
             "" => self.grantor.post(route).form(&with(&[("client_id", &self.id)], form)),
             secret => self.grantor.post(route).basic(&self.id, secret).form(form),
         }
+    }
+
+    /// A form post that authenticates with a client assertion.
+    pub fn post_asserting(&self, assertion: &str, route: &str, form: &[(&str, &str)]) -> Call {
+        self.grantor
+            .post(route)
+            .form(&with(&[("client_assertion_type", ASSERTION_TYPE), ("client_assertion", assertion)], form))
     }
 
     /// Takes `ada` through the flow in this browser.

@@ -14,6 +14,16 @@ use jsonwebtoken::jwk::JwkSet;
 use jsonwebtoken::{DecodingKey, Validation};
 use serde_json::{Value, json};
 
+use super::{Grantor, ISSUER};
+
+/// `base` with the members of `changes`; null removes one.
+pub fn merged(mut base: Value, changes: Value) -> Value {
+    let members = base.as_object_mut().unwrap();
+    members.extend(changes.as_object().unwrap().clone());
+    members.retain(|_, value| !value.is_null());
+    base
+}
+
 pub fn base64url(bytes: impl AsRef<[u8]>) -> String {
     URL_SAFE_NO_PAD.encode(bytes)
 }
@@ -102,6 +112,18 @@ impl Signer {
 
     pub fn sign(&self, claims: &Value) -> String {
         self.sign_with(json!({ "kid": self.thumbprint() }), claims)
+    }
+
+    /// Claims for this server that last a minute, with `changes`; null removes a claim.
+    pub fn claims(g: &Grantor, issuer: &str, subject: &str, changes: Value) -> Value {
+        let usual = json!({ "iss": issuer, "sub": subject, "aud": ISSUER, "iat": g.now(), "exp": g.now() + 60, "jti": uuid::Uuid::new_v4().to_string() });
+        merged(usual, changes)
+    }
+
+    /// A DPoP proof for a request to `route`.
+    pub fn proof(&self, g: &Grantor, method: &str, route: &str, changes: Value) -> String {
+        let usual = json!({ "htm": method, "htu": format!("{ISSUER}{route}"), "iat": g.now(), "jti": uuid::Uuid::new_v4().to_string() });
+        self.sign_with(json!({ "typ": "dpop+jwt", "jwk": self.jwk() }), &merged(usual, changes))
     }
 
     pub fn sign_with(&self, mut header: Value, claims: &Value) -> String {

@@ -16,13 +16,13 @@ use axum::Router;
 use grantor::test_support::{Embedded, Printed};
 use serde_json::Value;
 
-pub use self::app::{App, CHALLENGE, REDIRECT, VERIFIER};
+pub use self::app::{App, REDIRECT, VERIFIER};
 pub use self::browser::Browser;
-pub use self::database::Database;
+pub use self::database::{Database, MASTER_KEY};
 pub use self::http::{Call, Reply, Text, encode};
-pub use self::keys::{Signer, base64url, digest, part_of, pem};
+pub use self::keys::{Signer, base64url, digest, merged, part_of, pem};
 pub use self::peer::Peer;
-pub use self::process::{Installation, Running};
+pub use self::process::{Installation, Running, http_client};
 
 pub const ISSUER: &str = "https://id.example";
 pub const PASSWORD: &str = "correct horse battery";

@@ -10,6 +10,15 @@ use serde_json::Value;
 
 use super::{Database, Text, words};
 
+pub fn http_client() -> reqwest::Client {
+    reqwest::Client::builder()
+        .no_proxy()
+        .tls_certs_only([])
+        .redirect(reqwest::redirect::Policy::none())
+        .build()
+        .unwrap()
+}
+
 /// A folder, a database and the variables that lead to them.
 pub struct Installation {
     pub database: Database,

@@ -1,3 +1,25 @@
 //! The standard endpoints.
 
+mod authorization_requests;
+mod client_authentication;
 mod code_flow;
+mod consent;
+mod device;
+mod discovery;
+mod dpop;
+mod entitlements;
+mod exchange;
+mod implicit;
+mod introspection;
+mod jwt_bearer;
+mod keys;
+mod legacy_grants;
+mod logout;
+mod outbound;
+mod pushed;
+mod refresh;
+mod registration;
+mod request_objects;
+mod resources;
+mod sign_in;
+mod userinfo;

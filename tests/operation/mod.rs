@@ -1,0 +1,6 @@
+//! The command line, the settings, the process and its records.
+
+mod commands;
+mod process;
+mod records;
+mod settings;
