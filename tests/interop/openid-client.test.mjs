@@ -119,9 +119,9 @@ test("a device gets tokens once the user enters its code and allows it", async (
   const page = await openPage(t, browser);
   const approve = async () => {
     await page.goto(device.verification_uri);
-    await signIn(page, user);
     await page.fill("#user_code", device.user_code);
     await page.click("#continue");
+    await signIn(page, user);
     await page.click("#allow");
   };
 
@@ -187,6 +187,6 @@ for (const alg of ["RS256", "PS256", "ES256"]) {
     const { payload } = await jose.jwtVerify((await askWith(own)).access_token, keys);
 
     assert.deepEqual([payload.client_id, payload.scope], [client.client_id, "reports"]);
-    await assert.rejects(askWith(other), { status: 401 });
+    await assert.rejects(askWith(other), { error: "invalid_client" });
   });
 }

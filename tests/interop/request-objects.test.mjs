@@ -54,7 +54,7 @@ for (const alg of ["RSA-OAEP", "RSA-OAEP-256", "ECDH-ES", "ECDH-ES+A128KW", "ECD
       const request = await encrypt(await sign(flow), alg, enc);
 
       await authorize(request.replace(/\.([^.])([^.]*)$/, (_, first, rest) => `.${first === "A" ? "B" : "A"}${rest}`));
-      assert.ok(await page.isVisible("#error"));
+      assert.equal(new URL(page.url()).searchParams.get("error"), "invalid_request_object");
 
       await authorize(request);
       assert.equal((await flow.finish(page)).claims().nonce, flow.parameters.nonce);
