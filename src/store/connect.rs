@@ -2,6 +2,7 @@
 
 use std::fs::{DirBuilder, OpenOptions};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result, bail};
@@ -9,7 +10,8 @@ use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection};
 
-use super::engine::{Db, Engine};
+use super::engine::{Db, Engine, statement_limit};
+use super::postgres::Connections;
 use crate::config::storage::StorageSettings;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -100,13 +102,7 @@ async fn postgres(options: &PgConnectOptions, connections: u32, patience: Durati
         .max_connections(connections)
         .acquire_timeout(patience)
         .idle_timeout(IDLE_TIMEOUT);
-    // Only a connection that has rested is tested, which spares busy ones a round trip.
-    let pool = pool.test_before_acquire(false).before_acquire(|connection, about| {
-        Box::pin(
-            async move { Ok(about.idle_for < Duration::from_millis(250) || connection.ping().await.is_ok()) },
-        )
-    });
-    Ok(Engine::Postgres(pool.connect_lazy_with(options)))
+    Ok(Engine::Postgres(Arc::new(Connections::new(pool, options, patience))))
 }
 
 async fn sqlite(path: &Path, patience: Duration) -> Result<Engine> {
@@ -115,7 +111,7 @@ async fn sqlite(path: &Path, patience: Duration) -> Result<Engine> {
         .filename(path)
         .foreign_keys(true)
         .synchronous(SqliteSynchronous::Full)
-        .busy_timeout(patience)
+        .busy_timeout(statement_limit(patience))
         .disable_statement_logging();
     let pool = |size: u32| {
         SqlitePoolOptions::new()

@@ -2,6 +2,7 @@
 
 use super::Db;
 use super::clients::{client_columns, read_client};
+use super::lookup::lookup;
 use super::row::{Row, params};
 use crate::domain::client::Client;
 use crate::domain::refusal::Result;
@@ -18,9 +19,11 @@ pub struct Access {
 impl Db {
     /// `None` if the user has never consented to this client.
     pub async fn consent(&self, user_id: &str, client_id: &str) -> Result<Option<Scope>> {
-        let sql = "SELECT scope FROM consents WHERE user_id = $1 AND client_id = $2";
-        let names: Vec<String> = self.all(sql, params![user_id, client_id], Row::get).await?;
-        Ok((!names.is_empty()).then(|| names.join(" ").into()))
+        let sql = lookup!("SELECT string_agg(scope, ' ') FROM consents WHERE user_id = " A " AND client_id = " B " GROUP BY user_id");
+        self.look_up(sql, &[user_id, client_id], |row| {
+            Ok(row.get::<Option<String>>()?.unwrap_or_default().into())
+        })
+        .await
     }
 
     pub async fn record_consent(

@@ -5,10 +5,11 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::{Executor, PgPool, Postgres, Sqlite, SqlitePool};
-use tokio::sync::Mutex;
+use sqlx::{Executor, Postgres, Sqlite, SqlitePool};
+use tokio::sync::{Mutex, OwnedSemaphorePermit};
 use tokio::time::{Instant, timeout_at};
 
+use super::postgres::Connections;
 use super::row::{Param, Row, params};
 use crate::domain::refusal::{Refusal, Result, rules};
 
@@ -23,7 +24,7 @@ pub(super) fn fault(cause: impl std::fmt::Display) -> Refusal {
 
 #[derive(Clone)]
 pub(super) enum Engine {
-    Postgres(PgPool),
+    Postgres(Arc<Connections>),
     /// SQLite has one writer, so writes queue for one connection and never fight over the lock.
     Sqlite {
         readers: SqlitePool,
@@ -34,7 +35,7 @@ pub(super) enum Engine {
 }
 
 pub(super) enum Open {
-    Postgres(sqlx::Transaction<'static, Postgres>),
+    Postgres { tx: sqlx::Transaction<'static, Postgres>, _turn: OwnedSemaphorePermit },
     Sqlite(sqlx::Transaction<'static, Sqlite>),
 }
 
@@ -68,12 +69,13 @@ struct Outcome {
 
 /// The same steps for each engine; they differ in their types only.
 macro_rules! run {
-    ($connection:expr, $row:path, $sql:expr, $params:expr, $wants_rows:expr) => {
+    ($connection:expr, $row:path, $list:path, $sql:expr, $params:expr, $wants_rows:expr) => {
         async {
             let query = $params.iter().fold(sqlx::query($sql), |query, param| match *param {
                 Param::Text(text) => query.bind(text.map(storable)),
                 Param::Integer(number) => query.bind(number),
                 Param::Boolean(flag) => query.bind(flag),
+                Param::Keys(keys) => query.bind($list(keys)),
             });
             // Always read to the end: only then has a statement outside a transaction committed.
             Ok::<_, sqlx::Error>(if $wants_rows {
@@ -88,16 +90,9 @@ macro_rules! run {
     };
 }
 
-macro_rules! run_on_pool {
-    ($pool:expr, $deadline:expr, $($rest:tt)+) => {{
-        let mut connection = within($deadline, $pool.acquire()).await?;
-        let outcome = timeout_at($deadline, run!(&mut *connection, $($rest)+)).await;
-        if outcome.is_err() {
-            // A connection that hangs must not keep its place in the pool.
-            drop(connection.detach());
-        }
-        outcome.map_err(|_| fault(TIMED_OUT))?.map_err(fault)
-    }};
+/// How long the database itself lets a statement run, or wait for a lock.
+pub(super) fn statement_limit(patience: Duration) -> Duration {
+    patience * 9 / 16
 }
 
 const TIMED_OUT: &str = "no answer in time";
@@ -111,9 +106,24 @@ fn storable(text: &str) -> Cow<'_, str> {
     if text.contains('\0') { text.replace('\0', "\u{fffd}").into() } else { text.into() }
 }
 
+fn as_array(keys: &[&str]) -> Vec<String> {
+    keys.iter().map(|key| storable(key).into_owned()).collect()
+}
+
+/// SQLite has no arrays.
+fn as_json(keys: &[&str]) -> String {
+    serde_json::json!(keys).to_string()
+}
+
 impl Db {
     fn deadline(&self) -> Instant {
         Instant::now() + self.patience
+    }
+
+    /// Later than the database's own limit, so that the database gives up first. Otherwise a write
+    /// that waited for a lock would still happen after its request had been answered with 503.
+    fn answer_deadline(&self) -> Instant {
+        Instant::now() + statement_limit(self.patience) + Duration::from_millis(500)
     }
 
     /// Boxed, so that the drivers' large futures are not inlined into every caller's.
@@ -124,21 +134,33 @@ impl Db {
         wants_rows: bool,
     ) -> futures_util::future::BoxFuture<'a, Result<Outcome>> {
         Box::pin(async move {
-            let deadline = self.deadline();
+            let now = Instant::now();
+            let (queued_until, deadline) = (now + self.patience / 2, now + self.patience);
             match &self.engine {
-                Engine::Postgres(pool) => {
-                    run_on_pool!(pool, deadline, Row::postgres, sql, params, wants_rows)
+                Engine::Postgres(connections) => {
+                    let mut lease = within(queued_until, connections.lease()).await?;
+                    let statement =
+                        run!(&mut *lease.connection, Row::postgres, as_array, sql, params, wants_rows);
+                    let outcome = within(self.answer_deadline(), statement).await?;
+                    connections.shelve(lease);
+                    Ok(outcome)
                 }
                 Engine::Sqlite { readers, writer } => {
                     let pool = if sql.starts_with("SELECT") { readers } else { writer };
-                    run_on_pool!(pool, deadline, Row::sqlite, sql, params, wants_rows)
+                    let mut connection = within(queued_until, pool.acquire()).await?;
+                    within(
+                        self.answer_deadline(),
+                        run!(&mut *connection, Row::sqlite, as_json, sql, params, wants_rows),
+                    )
+                    .await
                 }
                 Engine::Transaction(open) => match open.lock().await.as_mut() {
-                    Some(Open::Postgres(tx)) => {
-                        within(deadline, run!(&mut **tx, Row::postgres, sql, params, wants_rows)).await
+                    Some(Open::Postgres { tx, .. }) => {
+                        within(deadline, run!(&mut **tx, Row::postgres, as_array, sql, params, wants_rows))
+                            .await
                     }
                     Some(Open::Sqlite(tx)) => {
-                        within(deadline, run!(&mut **tx, Row::sqlite, sql, params, wants_rows)).await
+                        within(deadline, run!(&mut **tx, Row::sqlite, as_json, sql, params, wants_rows)).await
                     }
                     None => Err(Refusal::internal("a statement after the commit")),
                 },
@@ -156,13 +178,17 @@ impl Db {
         Ok(self.execute(sql, params).await? > 0)
     }
 
+    pub(super) async fn rows(&self, sql: &'static str, params: &[Param<'_>]) -> Result<Vec<Row>> {
+        Ok(self.run(sql, params, true).await?.rows)
+    }
+
     pub(super) async fn all<T>(
         &self,
         sql: &'static str,
         params: &[Param<'_>],
         read: impl Fn(&mut Row) -> Result<T>,
     ) -> Result<Vec<T>> {
-        self.run(sql, params, true).await?.rows.iter_mut().map(read).collect()
+        self.rows(sql, params).await?.iter_mut().map(read).collect()
     }
 
     pub(super) async fn one<T>(
@@ -171,7 +197,7 @@ impl Db {
         params: &[Param<'_>],
         read: impl FnOnce(&mut Row) -> Result<T>,
     ) -> Result<Option<T>> {
-        self.run(sql, params, true).await?.rows.first_mut().map(read).transpose()
+        self.rows(sql, params).await?.first_mut().map(read).transpose()
     }
 
     /// Several statements, inside a transaction.
@@ -180,7 +206,7 @@ impl Db {
             return Err(Refusal::internal("a script outside a transaction"));
         };
         match open.lock().await.as_mut() {
-            Some(Open::Postgres(tx)) => {
+            Some(Open::Postgres { tx, .. }) => {
                 (&mut **tx).execute(sqlx::raw_sql(sql)).await.map(drop).map_err(fault)
             }
             Some(Open::Sqlite(tx)) => (&mut **tx).execute(sqlx::raw_sql(sql)).await.map(drop).map_err(fault),
@@ -191,7 +217,10 @@ impl Db {
     /// Inside a transaction this joins it, so that use cases compose into one.
     pub async fn begin(&self) -> Result<Transaction> {
         let open = match &self.engine {
-            Engine::Postgres(pool) => Open::Postgres(within(self.deadline(), Box::pin(pool.begin())).await?),
+            Engine::Postgres(connections) => {
+                let (tx, _turn) = within(self.deadline(), Box::pin(connections.begin())).await?;
+                Open::Postgres { tx, _turn }
+            }
             Engine::Sqlite { writer, .. } => {
                 Open::Sqlite(within(self.deadline(), Box::pin(writer.begin_with("BEGIN IMMEDIATE"))).await?)
             }
@@ -206,6 +235,9 @@ impl Db {
         const GRANTOR: i64 = 0x6772_616e_746f_7200;
         let tx = self.begin().await?;
         if tx.is_postgres().await {
+            if matches!(lock, Lock::Migrations) {
+                tx.script("SET LOCAL statement_timeout = 0").await?;
+            }
             tx.execute("SELECT pg_advisory_xact_lock($1)", params![GRANTOR + lock as i64]).await?;
         }
         Ok(tx)
@@ -215,7 +247,7 @@ impl Db {
         match &self.engine {
             Engine::Postgres(_) => true,
             Engine::Sqlite { .. } => false,
-            Engine::Transaction(open) => matches!(*open.lock().await, Some(Open::Postgres(_))),
+            Engine::Transaction(open) => matches!(*open.lock().await, Some(Open::Postgres { .. })),
         }
     }
 
@@ -232,7 +264,7 @@ impl Db {
     pub async fn close(&self) {
         let closing = async {
             match &self.engine {
-                Engine::Postgres(pool) => pool.close().await,
+                Engine::Postgres(connections) => connections.close().await,
                 Engine::Sqlite { readers, writer } => {
                     readers.close().await;
                     writer.close().await;
@@ -251,7 +283,7 @@ impl Transaction {
         let (Engine::Transaction(open), true) = (&self.db.engine, self.outermost) else { return Ok(()) };
         let open = open.lock().await.take();
         match open {
-            Some(Open::Postgres(tx)) => within(self.deadline(), tx.commit()).await,
+            Some(Open::Postgres { tx, .. }) => within(self.deadline(), tx.commit()).await,
             Some(Open::Sqlite(tx)) => within(self.deadline(), tx.commit()).await,
             None => Ok(()),
         }

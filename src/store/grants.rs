@@ -1,6 +1,7 @@
 //! Grants: storing, advancing and revoking them.
 
 use super::Db;
+use super::lookup::lookup;
 use super::row::{Row, json, params};
 use super::users::{read_user, user_columns};
 use crate::domain::grant::{Grant, Revocation};
@@ -70,28 +71,23 @@ pub(super) fn read_held(row: &mut Row) -> Result<Held> {
 
 impl Db {
     pub async fn grant(&self, id: &str) -> Result<Option<Held>> {
-        let sql = concat!(
-            "SELECT ",
-            held_columns!(),
-            " FROM grants g LEFT JOIN users u ON u.id = g.user_id WHERE g.id = $1"
-        );
-        self.one(sql, params![id], read_held).await
+        let sql = lookup!("SELECT " (held_columns!()) " FROM grants g LEFT JOIN users u ON u.id = g.user_id WHERE g.id = " A);
+        self.look_up(sql, &[id], read_held).await
     }
 
     /// The grant, whether its session still exists, and whether its consent does. A sign-out or a
     /// withdrawal cannot revoke a grant that is stored a moment later, so redemption looks again.
     pub async fn grant_to_redeem(&self, id: &str) -> Result<Option<(Held, bool, bool)>> {
-        let sql = concat!(
+        let sql = lookup!(
             "SELECT EXISTS (SELECT 1 FROM sessions s WHERE s.id = g.session_id),
-                    EXISTS (SELECT 1 FROM consents c WHERE c.user_id = g.user_id AND c.client_id = g.client_id AND c.scope = ''), ",
-            held_columns!(),
-            " FROM grants g LEFT JOIN users u ON u.id = g.user_id WHERE g.id = $1"
+                    EXISTS (SELECT 1 FROM consents c WHERE c.user_id = g.user_id AND c.client_id = g.client_id AND c.scope = ''), "
+            (held_columns!()) " FROM grants g LEFT JOIN users u ON u.id = g.user_id WHERE g.id = " A
         );
         let read = |row: &mut Row| {
             let (has_session, has_consent) = (row.get()?, row.get()?);
             Ok((read_held(row)?, has_session, has_consent))
         };
-        self.one(sql, params![id], read).await
+        self.look_up(sql, &[id], read).await
     }
 
     pub async fn insert_grant(&self, grant: &Grant) -> Result<()> {

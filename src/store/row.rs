@@ -16,6 +16,7 @@ pub enum Param<'a> {
     Text(Option<&'a str>),
     Integer(Option<i64>),
     Boolean(bool),
+    Keys(&'a [&'a str]),
 }
 
 macro_rules! params {

@@ -2,6 +2,7 @@
 
 use super::Db;
 use super::grants::{Held, held_columns, read_held};
+use super::lookup::lookup;
 use super::row::{Row, json, params};
 use super::users::user_columns;
 use crate::domain::grant::AccessClaims;
@@ -34,7 +35,7 @@ impl Db {
     }
 
     pub async fn access_token(&self, digest: &str) -> Result<Option<(AccessClaims, Held)>> {
-        self.one(concat!(tokens_with_grants!(), " WHERE t.digest = $1"), params![digest], read).await
+        self.look_up(lookup!((tokens_with_grants!()) " WHERE t.digest = " A), &[digest], read).await
     }
 
     /// The permanent tokens that still work, oldest grant first.
@@ -70,17 +71,16 @@ impl Db {
     /// All that decides whether a JWT access token still counts, in one query: whether its id is
     /// spent, and the grant that it names.
     pub async fn jwt_standing(&self, spent_id: &str, grant_id: &str) -> Result<Option<(bool, Held)>> {
-        let sql = concat!(
-            "SELECT EXISTS (SELECT 1 FROM spent_ids WHERE id = $1), ",
-            held_columns!(),
-            " FROM grants g LEFT JOIN users u ON u.id = g.user_id WHERE g.id = $2"
+        let sql = lookup!(
+            "SELECT EXISTS (SELECT 1 FROM spent_ids WHERE id = " A "), " (held_columns!())
+            " FROM grants g LEFT JOIN users u ON u.id = g.user_id WHERE g.id = " B
         );
-        self.one(sql, params![spent_id, grant_id], |row| Ok((row.get()?, read_held(row)?))).await
+        self.look_up(sql, &[spent_id, grant_id], |row| Ok((row.get()?, read_held(row)?))).await
     }
 
     pub async fn is_spent(&self, id: &str) -> Result<bool> {
         Ok(self
-            .one("SELECT expires_at FROM spent_ids WHERE id = $1", params![id], |_| Ok(()))
+            .look_up(lookup!("SELECT expires_at FROM spent_ids WHERE id = " A), &[id], |_| Ok(()))
             .await?
             .is_some())
     }

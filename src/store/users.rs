@@ -45,11 +45,17 @@ impl Db {
         self.one(sql, params![&text::comparable(login)], read_user).await
     }
 
-    /// By id, or else by name or e-mail address.
+    /// By id, name or e-mail address. An imported id such as `1042` may be another user's name; that is refused.
     pub async fn user_by_any_name(&self, name: &str) -> Result<Option<User>> {
-        match self.user(name).await? {
-            Some(user) => Ok(Some(user)),
-            None => self.user_by_login(name).await,
+        let by_id = self.user(name).await?;
+        if by_id.is_some() && uuid::Uuid::try_parse(name).is_ok() {
+            return Ok(by_id);
+        }
+        match (by_id, self.user_by_login(name).await?) {
+            (Some(one), Some(other)) if one.id != other.id => Err(Refusal::conflict(format!(
+                "`{name}` is one user's id and another's name. Use the first one's name, or the second one's id."
+            ))),
+            (by_id, by_login) => Ok(by_id.or(by_login)),
         }
     }
 
