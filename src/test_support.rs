@@ -8,7 +8,9 @@ use anyhow::Result;
 use axum::Router;
 use axum::response::Response;
 
+pub use crate::cli::command;
 pub use crate::cli::output::Printed;
+pub use crate::config::sources::arguments as settings;
 
 use crate::cli::Invocation;
 use crate::cli::input::Input;

@@ -18,7 +18,7 @@ pub enum Duty {
     Next,
     /// Take over at once.
     Now,
-    /// Only verify what it signed elsewhere.
+    /// Only be published, for others to verify what it signed elsewhere.
     VerifyOnly,
 }
 
@@ -81,8 +81,11 @@ pub async fn install(
     let tx = cx.begin_holding(Lock::Keys).await?;
     let has_predecessor =
         tx.db.keys().await?.iter().any(|key| key.kind == kind && key.state(cx.now) == KeyState::Active);
-    let active_from = if duty == Duty::Next && has_predecessor { cx.now + PUBLISH_AHEAD } else { cx.now };
-    let active_until = if duty == Duty::VerifyOnly { cx.now } else { NEVER };
+    let (active_from, active_until) = match duty {
+        Duty::Next if has_predecessor => (cx.now + PUBLISH_AHEAD, NEVER),
+        Duty::Next | Duty::Now => (cx.now, NEVER),
+        Duty::VerifyOnly => (NEVER, cx.now),
+    };
     if duty != Duty::VerifyOnly {
         tx.db.supersede_keys(kind, active_from).await?;
     }

@@ -59,6 +59,7 @@ pub struct Unverified<'a> {
     pub alg: SigningAlg,
     pub header: Object,
     payload: Vec<u8>,
+    text: &'a str,
     message: &'a str,
     signature: &'a str,
 }
@@ -74,7 +75,21 @@ impl<'a> Unverified<'a> {
         let alg =
             serde::Deserialize::deserialize(named).map_err(|_| JWT_ALGORITHM_UNSUPPORTED.received(named))?;
         JWT_CRITICAL_HEADER.require(!header.contains_key("crit"))?;
-        Ok(Self { alg, header, payload: from_base64url(payload).ok_or(&JWT_MALFORMED)?, message, signature })
+        Ok(Self {
+            alg,
+            header,
+            payload: from_base64url(payload).ok_or(&JWT_MALFORMED)?,
+            text: token,
+            message,
+            signature,
+        })
+    }
+
+    /// Of the whole text, signature included.
+    pub fn digest(&self) -> [u8; 32] {
+        let mut bytes = [0; 32];
+        bytes.copy_from_slice(super::digest::sha256(self.text).as_ref());
+        bytes
     }
 
     pub fn kid(&self) -> Option<&str> {

@@ -40,7 +40,7 @@ pub struct Terms {
     pub resources: Vec<String>,
     #[serde(skip_serializing_if = "RequestedClaims::is_empty")]
     pub claims: RequestedClaims,
-    /// The thumbprint of the DPoP key that must accompany the code or the refresh token.
+    /// The thumbprint of the DPoP key that must accompany the refresh token.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bound_key: Option<String>,
 }
@@ -54,6 +54,8 @@ pub struct Code {
     /// Whether the request named the redirect URI, so that the token request must repeat it.
     pub redirect_uri_named: bool,
     pub challenge: Option<String>,
+    /// The thumbprint that `dpop_jkt` named.
+    pub bound_key: Option<String>,
     pub nonce: Option<String>,
     /// Whether the grant rests on a stored consent.
     pub by_consent: bool,

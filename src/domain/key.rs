@@ -83,7 +83,7 @@ pub struct StoredKey {
     /// PKCS#8, sealed.
     pub sealed: String,
     pub created_at: Timestamp,
-    /// From when it is the key of its kind in use.
+    /// From when it is the key of its kind in use; `NEVER` for one that is only published.
     pub active_from: Timestamp,
     /// When its successor takes over, or `NEVER`.
     pub active_until: Timestamp,

@@ -95,6 +95,22 @@ pub fn origin(uri: &str) -> Option<String> {
     origin.bytes().all(|b| b.is_ascii_alphanumeric() || b"-._:/[]".contains(&b)).then_some(origin)
 }
 
+/// A URI for the record of a refusal. Apps often send the URL that they are at, code and all.
+pub fn redacted(uri: &str) -> String {
+    let (rest, fragment) = uri.split_once('#').map_or((uri, ""), |(rest, _)| (rest, "#…"));
+    let Some((base, query)) = rest.split_once('?') else { return format!("{rest}{fragment}") };
+    let is_secret = |name: &str| {
+        ["code", "state", "token", "secret", "password"]
+            .iter()
+            .any(|word| name.to_ascii_lowercase().contains(word))
+    };
+    let pairs = query.split('&').map(|pair| match pair.split_once('=') {
+        Some((name, _)) if is_secret(name) => format!("{name}=…"),
+        _ => pair.to_owned(),
+    });
+    format!("{base}?{}{fragment}", pairs.collect::<Vec<_>>().join("&"))
+}
+
 /// Appends to the query and leaves the rest of the URI byte for byte.
 pub fn with_query<K: AsRef<str>, V: AsRef<str>>(uri: &str, pairs: &[(K, V)]) -> String {
     if pairs.is_empty() {

@@ -139,9 +139,13 @@ pub async fn authenticate(cx: &Context, request: &ProtocolRequest) -> Result<Act
         return token.require_unbound();
     }
     let bound = token.claims.cnf.as_ref().ok_or(&TOKEN_NOT_BOUND)?;
-    let proven = dpop::verify(cx, &token.client, request, Some(text)).await;
-    let proven =
-        proven.map_err(|refusal| if refusal.is_transient() { refusal } else { refusal.with_status(401) })?;
-    TOKEN_BOUND_TO_KEY.require(proven.is_some_and(|key| key.thumbprint() == bound.jkt))?;
+    let proved = async {
+        let key =
+            dpop::verify(cx, &token.client, request, Some(text))?.filter(|key| key.thumbprint() == bound.jkt);
+        key.ok_or(&TOKEN_BOUND_TO_KEY)?.spend(cx).await
+    };
+    proved
+        .await
+        .map_err(|refusal| if refusal.is_transient() { refusal } else { refusal.with_status(401) })?;
     Ok(token)
 }

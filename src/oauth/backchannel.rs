@@ -1,11 +1,9 @@
 //! OpenID Connect Back-Channel Logout, section 2.
 
 use crate::crypto::random;
-use crate::domain::client::Origin;
 use crate::domain::object;
 use crate::domain::refusal::Result;
 use crate::domain::time::MINUTE;
-use crate::outbound::http::Supplier;
 use crate::services::Context;
 
 /// Each attempt signs a fresh token, so that a retry is not refused as stale.
@@ -24,9 +22,8 @@ pub async fn notify(cx: &Context, client_id: &str, subject: &str, session_id: &s
     };
     let alg = client.settings.id_token_signed_response_alg.unwrap_or(cx.settings.tokens.signing_alg);
     let token = cx.keys().await?.sign(alg, "logout+jwt", &claims, cx.now)?;
-    let supplier = if client.origin == Origin::Operator { Supplier::Operator } else { Supplier::Client };
     cx.http
-        .post_form(url, &[("logout_token", &token)], supplier)
+        .post_form(url, &[("logout_token", &token)], super::clients::supplier(&client))
         .await
         .map_err(|refusal| refusal.for_client(client_id))
 }

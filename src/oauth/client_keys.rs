@@ -9,6 +9,7 @@ use crate::domain::Object;
 use crate::domain::client::Client;
 use crate::domain::refusal::{Result, rules};
 use crate::domain::time::{MINUTE, Seconds};
+use crate::outbound::http::{Supplier, outage_as_unavailable};
 use crate::services::{Context, Fetched};
 
 const KEEP: Seconds = 5 * MINUTE;
@@ -23,13 +24,21 @@ rules! {
 }
 
 pub async fn verify_client(cx: &Context, client: &Client, token: &Unverified<'_>) -> Result<()> {
-    verify(cx, client.settings.jwks.as_ref(), client.settings.jwks_uri.as_deref(), token).await
+    verify(
+        cx,
+        client.settings.jwks.as_ref(),
+        client.settings.jwks_uri.as_deref(),
+        super::clients::supplier(client),
+        token,
+    )
+    .await
 }
 
 pub async fn verify(
     cx: &Context,
     inline: Option<&Object>,
     url: Option<&str>,
+    supplier: Supplier,
     token: &Unverified<'_>,
 ) -> Result<()> {
     let verified_by = |keys: &[Jwk]| {
@@ -44,7 +53,7 @@ pub async fn verify(
             Some(Fetched { value: Ok(keys), .. }) if verified_by(&keys) => true,
             // The party may have rotated its keys. Forged JWTs cause one fetch a second at most.
             Some(cached) if cached.at == cx.now || cached.value.is_err() => cached.value.map(|_| false)?,
-            cached => verified_by(&fetch(cx, url, cached).await?),
+            cached => verified_by(&fetch(cx, url, supplier, cached).await?),
         },
         (None, None) => return Err(SIGNER_HAS_NO_KEYS.refuse()),
     };
@@ -59,12 +68,17 @@ pub async fn verify(
     }
 }
 
-async fn fetch(cx: &Context, url: &str, cached: Option<Fetched<Arc<[Jwk]>>>) -> Result<Arc<[Jwk]>> {
+async fn fetch(
+    cx: &Context,
+    url: &str,
+    supplier: Supplier,
+    cached: Option<Fetched<Arc<[Jwk]>>>,
+) -> Result<Arc<[Jwk]>> {
     // Keys that still count stay in use while the fetch runs, and if it fails.
     if let Some(cached) = &cached {
         cx.caches.key_sets.insert(url.to_owned(), Fetched { at: cx.now, ..cached.clone() });
     }
-    let value = cx.http.get(url).await.and_then(|document| {
+    let value = cx.http.get(url, supplier).await.map_err(outage_as_unavailable).and_then(|document| {
         let jwks: Object = serde_json::from_slice(&document.body).map_err(|_| &JWKS_MALFORMED)?;
         JWKS_MALFORMED.require(jwks.get("keys").is_some_and(serde_json::Value::is_array))?;
         Ok(Arc::from(jwt::usable_keys(&jwks)))

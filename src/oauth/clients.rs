@@ -3,9 +3,13 @@
 use std::sync::Arc;
 
 use super::registration::document;
+use crate::account::throttle::Throttle;
+use crate::config::clients::RegistrationMode;
 use crate::domain::client::{Client, GrantType, Origin, Profile};
 use crate::domain::key::SigningAlg;
 use crate::domain::refusal::{Result, rules};
+use crate::domain::time::{MINUTE, NEVER};
+use crate::outbound::http::{Document, Supplier};
 use crate::services::Context;
 
 rules! {
@@ -30,11 +34,27 @@ pub async fn resolve(cx: &Context, id: &str) -> Result<Arc<Client>> {
     }
 }
 
+/// Whether anyone at all could have made this client, so that its URIs deserve no trust.
+pub fn is_anonymous(cx: &Context, client: &Client) -> bool {
+    let open = cx.settings.clients.client_registration == RegistrationMode::Open;
+    client.origin == Origin::Document || (client.origin == Origin::Registered && open)
+}
+
+pub fn supplier(client: &Client) -> Supplier {
+    if client.origin == Origin::Operator { Supplier::Operator } else { Supplier::Client }
+}
+
+/// Fetches a URL that any visitor could have made the server ask for.
+pub async fn fetch_for_visitor(cx: &Context, url: &str) -> Result<Document> {
+    Throttle::address(cx, "fetch", 120, MINUTE).count(cx).await?;
+    cx.http.get(url, Supplier::Client).await
+}
+
 /// Makes sure that the client has a lasting row, before something that refers to it is stored.
 pub async fn mark_used(cx: &Context, client: &Client) -> Result<()> {
     if client.origin == Origin::Document {
         document::store(cx, client).await
-    } else if client.expires_at < crate::domain::time::NEVER {
+    } else if client.expires_at < NEVER {
         cx.db.keep_client(&client.id).await?;
         cx.caches.forget_client(&client.id);
         Ok(())

@@ -37,18 +37,29 @@ struct Claims {
     ath: Option<String>,
 }
 
-/// The thumbprint of a key that the caller has just shown to hold.
-#[derive(Clone)]
-pub struct ProvenKey(String);
+/// A key that the caller has just shown to hold.
+#[must_use = "a proof must be spent"]
+pub struct ProvenKey {
+    thumbprint: String,
+    claims: Claims,
+}
 
 impl ProvenKey {
     pub fn thumbprint(&self) -> &str {
-        &self.0
+        &self.thumbprint
+    }
+
+    /// Uses the proof up, on every replica. This is a write, so it waits until the rest of the
+    /// request has proved sound: anyone can make a proof.
+    pub async fn spend(&self, cx: &Context) -> Result<()> {
+        let spent_id = digest::of(&format!("proof {} {}", self.thumbprint, self.claims.jti));
+        DPOP_REPLAYED
+            .require(cx.db.spend(&spent_id, self.claims.iat as Timestamp + 2 * WINDOW, cx.now).await?)
     }
 }
 
 /// `None` if the request has no proof.
-pub async fn verify(
+pub fn verify(
     cx: &Context,
     client: &Client,
     request: &ProtocolRequest,
@@ -62,9 +73,7 @@ pub async fn verify(
     let (thumbprint, claims) =
         check(cx, client, request, proof).map_err(|refusal| refusal.reported_as(Code::InvalidDpopProof))?;
     DPOP_TOKEN_HASH.require(access_token.is_none_or(|token| claims.ath == Some(digest::of(token))))?;
-    let spent_id = digest::of(&format!("proof {thumbprint} {}", claims.jti));
-    DPOP_REPLAYED.require(cx.db.spend(&spent_id, claims.iat as Timestamp + 2 * WINDOW, cx.now).await?)?;
-    Ok(Some(ProvenKey(thumbprint)))
+    Ok(Some(ProvenKey { thumbprint, claims }))
 }
 
 fn check(cx: &Context, client: &Client, request: &ProtocolRequest, proof: &str) -> Result<(String, Claims)> {

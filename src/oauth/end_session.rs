@@ -25,6 +25,7 @@ pub struct LogoutRequest {
     /// The `sid` of a valid hint; empty if the hint has none.
     hinted_session: Option<String>,
     client_skips_confirmation: bool,
+    client_is_anonymous: bool,
 }
 
 impl LogoutRequest {
@@ -33,7 +34,7 @@ impl LogoutRequest {
     pub fn needs_confirmation(&self, current: Option<&Session>) -> bool {
         let vouched_for = match current {
             Some(session) => self.hinted_session.as_ref() == Some(&session.id),
-            None => self.hinted_session.is_some() || self.return_to.is_none(),
+            None => self.return_to.is_none() || (self.hinted_session.is_some() && !self.client_is_anonymous),
         };
         !vouched_for && !self.client_skips_confirmation
     }
@@ -63,7 +64,7 @@ pub async fn validate(
         settings.post_logout_redirect_uris.iter().chain(also).map(String::as_str).collect();
     if let Some(target) = target.filter(|target| !registered.contains(target)) {
         return Err(LOGOUT_URI_UNREGISTERED
-            .received(target)
+            .received(uri::redacted(target))
             .expected(registered.join(" "))
             .for_client(&client.id));
     }
@@ -72,6 +73,7 @@ pub async fn validate(
         client_name: Some(client.name().to_owned()),
         return_to: target.map(|target| uri::with_query(target, &query)),
         hinted_session: hint.map(|hint| hint.sid.unwrap_or_default()),
+        client_is_anonymous: clients::is_anonymous(cx, &client),
         client_skips_confirmation: settings.skip_logout_confirmation,
     })
 }

@@ -26,11 +26,12 @@ rules! {
 pub async fn push(cx: &Context, client: &AuthenticatedClient, request: &ProtocolRequest) -> Result<Object> {
     PUSHED_REQUEST_NESTED.require(request.params.get("request_uri").is_none())?;
     let mut validated = authorize::validate_pushed(cx, client, &request.params).await?;
-    if let Some(key) = dpop::verify(cx, client, request, None).await? {
-        let bound = validated.terms.bound_key.get_or_insert_with(|| key.thumbprint().to_owned());
+    client.limit_anonymous_writes(cx).await?;
+    if let Some(key) = dpop::verify(cx, client, request, None)? {
+        key.spend(cx).await?;
+        let bound = validated.bound_key.get_or_insert_with(|| key.thumbprint().to_owned());
         PUSHED_KEY_MISMATCH.require(bound == key.thumbprint())?;
     }
-    client.limit_anonymous_writes(cx).await?;
     let request_uri = format!("{URN_PREFIX}{}", random::secret());
     let digest = digest::of(&request_uri);
     validated.pushed_digest = Some(digest.clone());

@@ -15,7 +15,7 @@ use url::{Host, Url};
 
 use super::address::Policy;
 use crate::config::outbound::OutboundSettings;
-use crate::domain::refusal::{Refusal, Result, rules};
+use crate::domain::refusal::{Code, Refusal, Result, rules};
 use crate::domain::time::Seconds;
 use crate::domain::uri;
 
@@ -30,6 +30,7 @@ rules! {
         "Check that this server can reach it and trusts its certificate (GRANTOR_OUTBOUND_CA).";
     FETCH_REDIRECTED: InvalidRequest, "The URL answered with a redirect, which is never followed.", "Give the final URL.";
     FETCH_STATUS: InvalidRequest, "The URL answered with an error.", "Make it answer 200.";
+    FETCH_SERVER_FAULT: InvalidRequest, "The server behind the URL has a fault.", "Try again once it answers 200.";
     FETCH_TOO_LARGE: InvalidRequest, "The URL's content is larger than 256 KiB.", "Publish a smaller document.";
     FETCH_BUSY: TemporarilyUnavailable, "Too many URLs are being fetched. Try again in a moment.",
         "Clients' URLs answer slowly, or someone floods the server with new ones.";
@@ -54,7 +55,8 @@ pub struct Http {
     roots: Vec<Certificate>,
     /// By supplier and scheme. Built on first use, since loading the system's roots takes time and memory.
     clients: [[OnceLock<Client>; 2]; 2],
-    fetching: Semaphore,
+    /// Apart for each party, so that strangers' slow URLs cannot keep the operator's clients waiting.
+    fetching: [Semaphore; 2],
 }
 
 impl Http {
@@ -70,12 +72,14 @@ impl Http {
             allowed: settings.outbound_allow.clone().into(),
             roots,
             clients: Default::default(),
-            fetching: Semaphore::new(FETCHES_AT_ONCE),
+            fetching: [(); 2].map(|()| Semaphore::new(FETCHES_AT_ONCE)),
         })
     }
 
-    pub async fn get(&self, url: &str) -> Result<Document> {
-        let _place = self.fetching.try_acquire().map_err(|_| FETCH_BUSY.refuse().retry_after(5))?;
+    /// What is fetched is believed, so the rule on addresses holds whoever supplied the URL.
+    pub async fn get(&self, url: &str, supplier: Supplier) -> Result<Document> {
+        let _place =
+            self.fetching[supplier as usize].try_acquire().map_err(|_| FETCH_BUSY.refuse().retry_after(5))?;
         let request = self.request(Method::GET, url, Supplier::Client)?;
         let mut reply = send(
             request.header(header::ACCEPT, "application/json, application/oauth-authz-req+jwt, */*"),
@@ -142,11 +146,21 @@ impl Http {
     }
 }
 
+/// For a fetch that a credential's verdict hangs on: the other party's outage is no bad credential.
+pub fn outage_as_unavailable(refusal: Refusal) -> Refusal {
+    if refusal.is(&FETCH_FAILED) || refusal.is(&FETCH_SERVER_FAULT) {
+        refusal.reported_as(Code::TemporarilyUnavailable).retry_after(2)
+    } else {
+        refusal
+    }
+}
+
 async fn send(request: RequestBuilder, url: &str) -> Result<reqwest::Response> {
     let reply = request.send().await.map_err(|error| failure(&error, url))?;
     let rule = match reply.status() {
         status if status.is_success() => return Ok(reply),
         status if status.is_redirection() => &FETCH_REDIRECTED,
+        status if status.is_server_error() => &FETCH_SERVER_FAULT,
         _ => &FETCH_STATUS,
     };
     Err(rule.received(format_args!("{} from {}", reply.status(), shown(url))))

@@ -28,6 +28,8 @@ pub struct Caches {
     pub client_documents: Cache<String, Fetched<Arc<Client>>>,
     /// MACs of client secrets that have passed their Argon2id check, with the hash that they passed.
     pub proven_secrets: Cache<String, ()>,
+    /// The clients whose secret somebody has guessed wrong, and until when that matters.
+    pub doubted_clients: Cache<String, Timestamp>,
     /// By pattern.
     pub regexes: Cache<String, Arc<Regex>>,
 }
@@ -39,6 +41,7 @@ impl Caches {
             key_sets: Cache::new(128),
             client_documents: Cache::new(256),
             proven_secrets: Cache::new(1024),
+            doubted_clients: Cache::new(16 * 1024),
             regexes: Cache::new(128),
         }
     }

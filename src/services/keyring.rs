@@ -4,6 +4,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 use jsonwebtoken::DecodingKey;
+use quick_cache::sync::Cache;
 use serde::Serialize;
 
 use super::Context;
@@ -12,11 +13,12 @@ use crate::crypto::jwt::{self, Unverified};
 use crate::crypto::keys::PrivateKey;
 use crate::domain::key::{KeyState, SigningAlg, StoredKey};
 use crate::domain::refusal::{Refusal, Result};
-use crate::domain::time::Timestamp;
+use crate::domain::time::{NEVER, Timestamp};
 use crate::domain::{Object, object};
 
 /// How long `/jwks` waits for the database before it answers from memory.
 const PUBLISH_PATIENCE: Duration = Duration::from_millis(500);
+const VERIFIED_PER_KEY: usize = 16 * 1024;
 
 pub fn sealing_purpose(kid: &str) -> String {
     format!("private key {kid}")
@@ -25,6 +27,23 @@ pub fn sealing_purpose(kid: &str) -> String {
 struct Parsed {
     private: PrivateKey,
     public: DecodingKey,
+    /// Digests of the tokens whose signature has been checked. An API shows the same token again
+    /// and again; whether it still counts is asked each time all the same.
+    verified: Cache<[u8; 32], ()>,
+}
+
+impl Parsed {
+    fn signed(&self, token: &Unverified<'_>) -> bool {
+        let digest = token.digest();
+        if self.verified.get(&digest).is_some() {
+            return true;
+        }
+        let holds = token.is_signed_by(&self.public);
+        if holds {
+            self.verified.insert(digest, ());
+        }
+        holds
+    }
 }
 
 /// Latest activation first.
@@ -56,11 +75,14 @@ impl KeyRing {
         jwt::sign(&parsed.private, alg, &key.kid, typ, claims)
     }
 
-    /// `None` if the token names no published key of its algorithm.
+    /// `None` if the token names no published key of its algorithm. A key that is only published
+    /// vouches for nothing here, since its former owner has it too.
     fn verifies(&self, token: &Unverified<'_>, now: Timestamp) -> Option<bool> {
         let named =
             |key: &StoredKey| Some(&*key.kid) == token.kid() && key.kind.signing_alg() == Some(token.alg);
-        self.published(now).find(|(key, _)| named(key)).map(|(_, parsed)| token.is_signed_by(&parsed.public))
+        self.published(now)
+            .find(|(key, _)| named(key))
+            .map(|(key, parsed)| key.active_from < NEVER && parsed.signed(token))
     }
 
     pub fn decrypt(&self, token: &Encrypted<'_>, now: Timestamp) -> Option<Vec<u8>> {
@@ -163,6 +185,6 @@ impl Context {
             &pkcs8.ok_or_else(|| Refusal::internal(format_args!("the key {} is damaged", key.kid)))?,
         )?;
         let public = DecodingKey::from_jwk(&private.public_jwk()?).map_err(Refusal::internal)?;
-        Ok((key, Arc::new(Parsed { private, public })))
+        Ok((key, Arc::new(Parsed { private, public, verified: Cache::new(VERIFIED_PER_KEY) })))
     }
 }

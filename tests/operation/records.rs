@@ -188,3 +188,11 @@ async fn an_outage_is_a_503_that_spends_nothing_while_discovery_and_keys_stay_up
     app.redeem(&code, &[]).await.ok();
     app.refresh(&tokens).await.ok();
 }
+
+#[tokio::test]
+async fn a_code_inside_a_wrong_redirect_uri_stays_out_of_the_record() {
+    let (g, app) = Grantor::with_app("").await;
+    let code = app.code(&mut g.browser(), &[]).await;
+    let refused = app.redeem(&code, &[("redirect_uri", &format!("{REDIRECT}?code={code}&page=2"))]).await;
+    assert_eq!(why(&g, &refused).await["received"], format!("{REDIRECT}?code=…&page=2"));
+}

@@ -247,11 +247,36 @@ async fn a_jwks_uri_is_cached_and_fetched_again_for_a_new_kid() {
 
     peer.serve("/jwks", 500, "");
     g.wait(1);
-    with_assertion(&g, &app, &new, json!({})).await.refused(400, "invalid_client", "fetch_status");
+    with_assertion(&g, &app, &new, json!({})).await.refused(
+        503,
+        "temporarily_unavailable",
+        "fetch_server_fault",
+    );
     with_assertion(&g, &app, &old, json!({})).await.ok();
 
     peer.serve("/jwks", 200, new.jwks());
     g.wait(1);
     with_assertion(&g, &app, &new, json!({})).await.ok();
     with_assertion(&g, &app, &old, json!({})).await.refused(400, "invalid_client", "signature_invalid");
+}
+
+#[tokio::test]
+async fn guesses_at_a_chosen_secret_are_limited_even_once_it_has_been_used() {
+    let g = Grantor::start().await;
+    g.cli_with("client add app --grant client_credentials --secret-stdin", "weak").await;
+    let with = |secret: &str| g.post("/token").basic("app", secret).form(&[GRANT]);
+    with("weak").await.ok();
+    with("guess").await.refused(401, "invalid_client", "client_secret_wrong");
+    // Stands in for 98 more wrong guesses.
+    g.database.sql("UPDATE throttles SET attempts = 99").await;
+    with("guess").await.refused(401, "invalid_client", "client_secret_wrong");
+    with("weak").await.refused(429, "temporarily_unavailable", "too_many_from_address");
+    with("weak").from("192.0.2.2").await.ok();
+}
+
+#[tokio::test]
+async fn the_admin_scope_is_given_only_when_it_is_asked_for() {
+    let app =
+        Grantor::start().await.app("app", "--grant client_credentials --scope reports,grantor:admin").await;
+    assert_eq!(app.client_credentials(&[]).await.ok()["scope"], "reports");
 }

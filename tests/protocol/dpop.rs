@@ -103,3 +103,21 @@ async fn a_proof_works_once_across_replicas() {
     assert_eq!(replies.iter().filter(|reply| reply.status == 200).count(), 1);
     assert_eq!(replies.iter().filter(|reply| reply.rule.as_deref() == Some("dpop_replayed")).count(), 11);
 }
+
+#[tokio::test]
+async fn a_thief_cannot_escape_replay_detection_by_binding_what_was_unbound() {
+    let (g, app) = Grantor::with_app("--public --set refresh_retry_window=0").await;
+    let thief = Signer::new("ES256");
+    let tokens = app.tokens(&[]).await;
+    let stolen = proving(app.refresh(&tokens), &g, &thief).await.ok();
+    app.refresh(&tokens).await.refused(400, "invalid_grant", "refresh_token_replayed");
+    assert!(!app.is_active(&stolen).await);
+
+    let code = app.code(&mut g.browser(), &[]).await;
+    let stolen = proving(app.redeem(&code, &[]), &g, &thief).await.ok();
+    app.redeem(&code, &[]).await.refused(400, "invalid_grant", "code_replayed");
+    assert!(!app.is_active(&stolen).await);
+    assert_eq!(g.database.count("spent_ids").await, 2);
+    proving(app.redeem("junk", &[]), &g, &thief).await.refused(400, "invalid_grant", "code_unknown");
+    assert_eq!(g.database.count("spent_ids").await, 2);
+}

@@ -153,3 +153,32 @@ async fn tokens_end_with_their_client_or_user_and_a_namesake_inherits_none() {
     g.cli("client remove app").await;
     assert!(!g.app("app", "").await.is_active(&own).await);
 }
+
+#[tokio::test]
+async fn of_many_questions_at_once_each_gets_its_own_answer() {
+    let (g, app) = Grantor::with_app("--grant authorization_code,client_credentials").await;
+    let (mut browser, mut tokens) = (g.browser(), Vec::new());
+    for format in ["jwt", "opaque"] {
+        g.cli(&format!("client update app --set access_token_format={format}")).await;
+        for _ in 0..3 {
+            tokens.extend(
+                [app.tokens_in(&mut browser, &[]).await, app.client_credentials(&[]).await.ok()]
+                    .map(|reply| reply.text("access_token")),
+            );
+        }
+    }
+    for token in tokens.iter().step_by(3) {
+        app.revoke(token).await;
+    }
+    tokens.extend([tokens[1].clone(), "unknown".into()]);
+    let mut alone = Vec::new();
+    for token in &tokens {
+        alone.push(app.introspect(token).await.ok());
+    }
+    assert_eq!(alone.iter().filter(|reply| reply["active"] == true).count(), 9);
+    assert_eq!(
+        futures_util::future::join_all(tokens.iter().map(async |token| app.introspect(token).await.ok()))
+            .await,
+        alone
+    );
+}

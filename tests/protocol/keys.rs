@@ -147,3 +147,14 @@ async fn a_key_file_imports_however_it_was_saved_or_the_fault_is_named() {
     )
     .await;
 }
+
+#[tokio::test]
+async fn a_key_that_is_only_published_cannot_make_this_servers_tokens() {
+    let (g, app) = machine().await;
+    let former = Signer::new("ES256");
+    g.cli(&format!("key import {} --verify-only", g.file("former.pem", former.pem()))).await;
+    let claims = part_of(&app.client_credentials(&[]).await.ok().text("access_token"), 1);
+    let forged = former.sign_with(json!({ "typ": "at+jwt", "kid": former.thumbprint() }), &claims);
+    g.verify(&forged).await;
+    assert_eq!(app.introspect(&forged).await.rule.as_deref(), Some("token_signature"));
+}

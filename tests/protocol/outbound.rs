@@ -54,8 +54,8 @@ async fn a_server_that_never_answers_is_given_up_on() {
     let g = Grantor::start_with(&[("OUTBOUND_ALLOW", "127.0.0.1")]).await;
     let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     fetching(&g, &format!("http://{}/jwks", silent.local_addr().unwrap())).await.refused(
-        400,
-        "invalid_client",
+        503,
+        "temporarily_unavailable",
         "fetch_failed",
     );
 }

@@ -218,3 +218,56 @@ async fn a_url_as_client_id_is_fetched_only_when_that_is_on_and_only_through_the
         on.get(&request(format!("{origin}{path}"))).await.shown(400, "document_url");
     }
 }
+
+#[tokio::test]
+async fn nobody_is_sent_to_an_openly_registered_client_without_a_click() {
+    let g = open().await;
+    let app = App::new(&g, &register(&g, json!({ "post_logout_redirect_uris": [REDIRECT] })).await.ok());
+    for (change, rule) in
+        [(("prompt", "none"), "sign_in_needed"), (("response_type", ""), "parameter_missing")]
+    {
+        let page = g.browser().open(&app.url(&[change])).await;
+        page.shown(400, rule);
+        assert!(page.attributes("#continue", "href")[0].starts_with(&format!("{REDIRECT}?error=")));
+    }
+    let mut browser = g.browser();
+    let page = browser.open(&app.url(&[])).await;
+    browser.open(&page.attributes("#cancel", "href")[0]).await.shown(403, "consent_denied");
+    let question = browser.sign_in(&page, "ada").await;
+    browser.submit(&question, &[("decision", "deny")]).await.sent_back("access_denied", "consent_denied");
+
+    let query = encode(&[
+        ("id_token_hint", &*app.tokens(&[]).await.text("id_token")),
+        ("post_logout_redirect_uri", REDIRECT),
+    ]);
+    assert!(g.browser().open(&format!("/session/end?{query}")).await.has("#allow"));
+}
+
+#[tokio::test]
+async fn a_self_registered_native_app_is_never_answered_silently() {
+    let g = open().await;
+    let uri = "http://127.0.0.1/cb";
+    let app = App::new(
+        &g,
+        &register(&g, json!({ "redirect_uris": [uri], "token_endpoint_auth_method": "none" })).await.ok(),
+    );
+    let mut browser = g.browser();
+    app.code(&mut browser, &[("redirect_uri", uri)]).await;
+    assert!(browser.open(&app.url(&[("redirect_uri", uri)])).await.has("#allow"));
+}
+
+#[tokio::test]
+async fn a_pairwise_client_cannot_move_to_another_sector() {
+    let g = open().await;
+    let registered = register(&g, json!({ "subject_type": "pairwise" })).await.ok();
+    for change in
+        [json!({ "redirect_uris": ["https://other.example/"] }), json!({ "subject_type": "public" })]
+    {
+        let update = merged(registered.clone(), change);
+        manage(&g, "PUT", &registered).json(&update).await.refused(
+            400,
+            "invalid_client_metadata",
+            "update_subjects",
+        );
+    }
+}

@@ -84,7 +84,8 @@ impl Client {
     /// What a request with no `scope` means: all that needs no explicit wish.
     pub fn default_scope(&self) -> Scope {
         let explicit = |name: &str| {
-            scope::selects_token_kind(name) || [scope::OPENID, scope::OFFLINE_ACCESS].contains(&name)
+            scope::selects_token_kind(name)
+                || [scope::OPENID, scope::OFFLINE_ACCESS, scope::ADMIN].contains(&name)
         };
         self.settings.scope.filter(|name| !explicit(name))
     }

@@ -34,6 +34,7 @@ pub async fn complete(
         redirect_uri: request.reply.redirect_uri.clone(),
         redirect_uri_named: request.reply.named,
         challenge: request.challenge.clone(),
+        bound_key: request.bound_key.clone(),
         nonce: request.nonce.clone(),
         by_consent: consented.on_record,
     });

@@ -39,6 +39,8 @@ pub struct ValidatedRequest {
     pub login_hint: Option<String>,
     /// Set for a pushed request, which completing uses up.
     pub pushed_digest: Option<String>,
+    /// The thumbprint of the DPoP key that must accompany the code.
+    pub bound_key: Option<String>,
     response_type: ResponseType,
     nonce: Option<String>,
     challenge: Option<String>,
@@ -68,7 +70,7 @@ pub async fn validate(cx: &Context, client: &Client, params: &Params) -> Result<
         Some(request_uri) => pushed::load(cx, client, request_uri).await.map_err(Rejection::from),
         None if client.settings.require_pushed_authorization_requests => Err(Rejection {
             refusal: PUSHED_REQUEST_REQUIRED.refuse(),
-            reply: Reply::verify(client, params).ok().map(Box::new),
+            reply: Reply::verify(cx, client, params).ok().map(Box::new),
         }),
         None => read(cx, client, params, request_object::Outside::FillsGaps).await,
     };
@@ -93,11 +95,13 @@ async fn read(
     outside: request_object::Outside,
 ) -> Result<ValidatedRequest, Rejection> {
     let opened = request_object::open(cx, client, sent, outside).await;
-    let opened = opened
-        .map_err(|refusal| Rejection { refusal, reply: Reply::verify(client, sent).ok().map(Box::new) })?;
+    let opened = opened.map_err(|refusal| Rejection {
+        refusal,
+        reply: Reply::verify(cx, client, sent).ok().map(Box::new),
+    })?;
     let params = opened.as_ref().unwrap_or(sent);
     // Nothing redirects before this line.
-    let reply = Reply::verify(client, params)?;
+    let reply = Reply::verify(cx, client, params)?;
     sent.check_none_repeats().map_err(|refusal| reply.reject(refusal))?;
     parameters::read(cx, client, params, reply.clone()).await.map_err(|refusal| reply.reject(refusal))
 }

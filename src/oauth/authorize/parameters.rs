@@ -81,11 +81,11 @@ pub(super) async fn read(
         challenge: if response_type.code { pkce::challenge(client, params)? } else { None },
         wants_multi_factor: wants_multi_factor(client, params, &asked)?,
         terms: Terms {
-            authentication: None,
             resources: resource::requested(client, params)?,
             claims: asked.claims,
-            bound_key,
+            ..Terms::default()
         },
+        bound_key,
         scope,
         login_hint: params.get("login_hint").filter(|hint| hint.len() <= 254).map(str::to_owned),
         pushed_digest: None,

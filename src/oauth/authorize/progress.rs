@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Rejection, ValidatedRequest, parameters, reply};
 use crate::account::sessions::SignedIn;
 use crate::account::{consent, subject};
-use crate::domain::client::Client;
+use crate::domain::client::{Client, Origin};
 use crate::domain::refusal::{Refusal, Result, rules};
 use crate::domain::scope::{OPENID, Scope};
 use crate::oauth::clients;
@@ -91,6 +91,13 @@ impl ValidatedRequest {
         }
         if client.settings.skip_consent {
             return Ok(Next::Complete(Consented { scope, on_record: false }));
+        }
+        // Any program on the device can claim to be such a client (RFC 8252 section 8.6).
+        if client.origin != Origin::Operator
+            && client.is_public()
+            && !self.reply.redirect_uri.starts_with("https:")
+        {
+            return ask(Next::Consent(scope), &CONSENT_NEEDED);
         }
         match cx.db.consent(&user.id, &client.id).await? {
             Some(given) if scope.beyond(&given).is_empty() => {

@@ -7,6 +7,7 @@ use crate::domain::client::{Client, Profile, ResponseType};
 use crate::domain::refusal::{Refusal, Result, rules};
 use crate::domain::scope::OPENID;
 use crate::domain::uri;
+use crate::oauth::clients;
 use crate::oauth::params::Params;
 use crate::services::Context;
 
@@ -33,6 +34,8 @@ pub struct Reply {
     /// Whether the request named the URI.
     pub named: bool,
     pub mode: ResponseMode,
+    /// Whether the browser may be sent there with no act of the user (RFC 9700 section 4.11.2).
+    pub trusted: bool,
     state: Option<String>,
 }
 
@@ -57,7 +60,7 @@ pub struct Response {
 
 impl Reply {
     /// Tolerates faults in the other parameters, since it is how those get reported.
-    pub fn verify(client: &Client, params: &Params) -> Result<Self> {
+    pub fn verify(cx: &Context, client: &Client, params: &Params) -> Result<Self> {
         params.check_single("redirect_uri")?;
         let named = params.get("redirect_uri");
         let must_be_named = || {
@@ -80,7 +83,13 @@ impl Reply {
             asked => asked.unwrap_or(ResponseMode::Query),
         };
         let state = super::bounded(params, "state").ok().flatten();
-        Ok(Self { redirect_uri: redirect_uri.to_owned(), named: named.is_some(), mode, state })
+        Ok(Self {
+            redirect_uri: redirect_uri.to_owned(),
+            named: named.is_some(),
+            mode,
+            trusted: !clients::is_anonymous(cx, client),
+            state,
+        })
     }
 
     pub fn reject(&self, refusal: Refusal) -> Rejection {
@@ -115,7 +124,7 @@ pub(super) fn check_registered(client: &Client, redirect_uri: &str) -> Result<()
         )
     });
     Err(REDIRECT_URI_UNREGISTERED
-        .received(redirect_uri)
+        .received(uri::redacted(redirect_uri))
         .expected(candidates.join(" "))
         .for_client(&client.id))
 }

@@ -74,7 +74,7 @@ async fn fetch(cx: &Context, client: &Client, location: &str) -> Result<String> 
     if !own || !settings.has_keys() {
         return Err(REQUEST_URI_NOT_THE_CLIENTS.received(uri::origin(location).unwrap_or_default()));
     }
-    Ok(String::from_utf8_lossy(&cx.http.get(location).await?.body).trim().to_owned())
+    Ok(String::from_utf8_lossy(&clients::fetch_for_visitor(cx, location).await?.body).trim().to_owned())
 }
 
 async fn verify(cx: &Context, client: &Client, mut text: String) -> Result<Params> {

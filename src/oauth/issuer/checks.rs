@@ -39,13 +39,16 @@ pub fn check_standing(grant: &Grant, user: Option<&User>) -> Result<()> {
 
 /// Whether the caller is the party that the grant was made for. Grants ask this before they treat
 /// a request as a replay, so that a stranger cannot revoke them.
-pub fn check_binding(client: &Client, key: Option<&ProvenKey>, grant: &Grant) -> Result<()> {
+pub fn check_binding(
+    client: &Client,
+    key: Option<&ProvenKey>,
+    grant: &Grant,
+    bound_key: Option<&str>,
+) -> Result<()> {
     if grant.client_id != client.id {
         return Err(GRANT_OF_ANOTHER_CLIENT.received(&client.id).expected(&grant.client_id));
     }
-    GRANT_BOUND_TO_KEY.require(
-        grant.terms.bound_key.as_deref().is_none_or(|bound| key.map(ProvenKey::thumbprint) == Some(bound)),
-    )
+    GRANT_BOUND_TO_KEY.require(bound_key.is_none_or(|bound| key.map(ProvenKey::thumbprint) == Some(bound)))
 }
 
 pub(super) fn check(
@@ -57,7 +60,7 @@ pub(super) fn check(
     let Authorization { grant, user, step, resources, .. } = authorization;
     DPOP_REQUIRED.require(key.is_some() || !for_access_token || !client.settings.dpop_bound_access_tokens)?;
     if !matches!(step, Step::FrontChannel { .. } | Step::Derive) {
-        check_binding(client, key, grant)?;
+        check_binding(client, key, grant, grant.terms.bound_key.as_deref())?;
     }
     check_standing(grant, user.as_ref())?;
     let multi_factor = grant.terms.authentication.as_ref().is_some_and(Authentication::is_multi_factor);

@@ -171,8 +171,9 @@ pub async fn draft(
     let Authorization { mut grant, step, scope, .. } = authorization;
     let from = grant.generation;
     let refresh_token = advance(cx, client, &mut grant, &step, scope.contains(PERMANENT));
-    if refresh_token.is_some() {
-        // A confidential client's refresh token is bound by its authentication (RFC 9449 section 5).
+    // A confidential client's refresh token is bound by its authentication (RFC 9449 section 5).
+    // A refresh never binds: a thief could otherwise make the rightful holder look like a stranger.
+    if refresh_token.is_some() && matches!(step, Step::Begin { .. } | Step::Redeem) {
         grant.terms.bound_key = key.filter(|_| client.is_public()).map(|key| key.thumbprint().to_owned());
     }
     let claims = access.as_ref().map(|made| &made.claims);

@@ -10,6 +10,8 @@ use crate::domain::client::{self, Client, ClientSettings, GrantType, Origin};
 use crate::domain::refusal::{Code, Result, rules};
 use crate::domain::time::{HOUR, MINUTE, Seconds};
 use crate::domain::{Object, uri};
+use crate::oauth::clients;
+use crate::outbound::http::outage_as_unavailable;
 use crate::services::{Context, Fetched};
 
 /// Small, since anyone can have one cached.
@@ -42,7 +44,7 @@ async fn fetch(cx: &Context, url: &str) -> Result<(Arc<Client>, Seconds)> {
     let well_formed =
         uri::check_web("client id", url).is_ok_and(|parsed| parsed.path() != "/" && parsed.as_str() == url);
     DOCUMENT_URL.require(well_formed && client::check_id(url).is_ok())?;
-    let document = cx.http.get(url).await?;
+    let document = clients::fetch_for_visitor(cx, url).await.map_err(outage_as_unavailable)?;
     let mut sent: Object = serde_json::from_slice(&document.body)
         .ok()
         .filter(|_| document.body.len() <= LARGEST)

@@ -8,6 +8,7 @@ use crate::domain::client::{ClientSettings, GrantType, ResponseType};
 use crate::domain::refusal::{Code, Refusal, Result, rules};
 use crate::domain::scope::Scope;
 use crate::domain::{Object, uri};
+use crate::oauth::clients;
 use crate::services::Context;
 
 /// Any other member is ignored, so a new setting is the operator's until it is listed here.
@@ -156,8 +157,8 @@ fn check_uris(settings: &ClientSettings) -> Result<()> {
 /// OpenID Connect Registration section 5.
 async fn check_sector(cx: &Context, settings: &ClientSettings) -> Result<()> {
     let Some(url) = &settings.sector_identifier_uri else { return Ok(()) };
-    let listed: Vec<String> =
-        serde_json::from_slice(&cx.http.get(url).await?.body).map_err(|_| &METADATA_SECTOR)?;
+    let listed: Vec<String> = serde_json::from_slice(&clients::fetch_for_visitor(cx, url).await?.body)
+        .map_err(|_| &METADATA_SECTOR)?;
     METADATA_SECTOR.require(settings.redirect_uris.iter().all(|redirect| listed.contains(redirect)))
 }
 

@@ -9,7 +9,7 @@ use crate::account::throttle::Throttle;
 use crate::admin::clients::{self as admin, NewSecrets};
 use crate::config::clients::RegistrationMode;
 use crate::crypto::{digest, random};
-use crate::domain::client::{Client, ClientSettings, Origin};
+use crate::domain::client::{Client, ClientSettings, Origin, SubjectType};
 use crate::domain::refusal::{Result, rules};
 use crate::domain::time::HOUR;
 use crate::domain::{Object, object};
@@ -20,6 +20,8 @@ rules! {
         "Send the value of GRANTOR_CLIENT_REGISTRATION_TOKEN as `Authorization: Bearer`.";
     REGISTRATION_TOKEN_WRONG: InvalidToken, "The registration access token is not valid for this client.",
         "Send the `registration_access_token` of the registration response. A client that was never used may have expired.";
+    UPDATE_SUBJECTS: InvalidClientMetadata, "An update may not change the `subject_type`, or the host that pairwise subjects are made for.",
+        "That would change the `sub` of every user. Register a new client.";
     UPDATE_IDENTITY: InvalidRequest, "An update must repeat the `client_id`, and may not choose a `client_secret`.",
         "Send the client's own `client_id`, and its current secret or none.";
 }
@@ -32,7 +34,7 @@ pub async fn register(cx: &Context, bearer: Option<&str>, sent: &Object) -> Resu
     let mut client = Client::new(random::id(), ClientSettings::default(), Origin::Registered, cx.now);
     if !invited {
         INITIAL_TOKEN_WRONG.require(settings.client_registration == RegistrationMode::Open)?;
-        Throttle::address(cx, "registration", settings.client_registration_rate, HOUR).count(cx).await?;
+        count_registration(cx).await?;
         client.expires_at = cx.now + settings.unused_client_ttl;
     }
     client.settings = metadata::read(cx, &client.settings, sent).await?;
@@ -41,6 +43,10 @@ pub async fn register(cx: &Context, bearer: Option<&str>, sent: &Object) -> Resu
     client.registration_token_digest = Some(digest::of(&token));
     let (client, secrets) = admin::add(&cx.acting_as("client", &client.id), client).await?;
     Ok(information(cx, &client, &token, secrets))
+}
+
+async fn count_registration(cx: &Context) -> Result<()> {
+    Throttle::address(cx, "registration", cx.settings.clients.client_registration_rate, HOUR).count(cx).await
 }
 
 /// A client, for a caller that has shown its registration access token.
@@ -72,7 +78,15 @@ impl Managed {
             UPDATE_IDENTITY
                 .require(client_auth::secret_matches(cx, client, secret.as_str().as_slice()).await?)?;
         }
+        if cx.settings.clients.client_registration == RegistrationMode::Open {
+            count_registration(cx).await?;
+        }
         let chosen = metadata::read(cx, &client.settings, sent).await?;
+        // A client that holds a refresh token could otherwise learn its user's `sub` in any sector.
+        let naming = |settings: &ClientSettings| {
+            (settings.subject_type == SubjectType::Pairwise).then(|| settings.sector())
+        };
+        UPDATE_SUBJECTS.require(naming(&chosen) == naming(&client.settings))?;
         let replace = |stored: &mut Client| metadata::copy_chosen(&chosen, &mut stored.settings);
         let (client, secrets) =
             admin::update(&cx.acting_as("client", &client.id), &client.id, replace).await?;

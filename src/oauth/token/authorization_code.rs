@@ -4,7 +4,7 @@ use super::TokenRequest;
 use crate::crypto::digest;
 use crate::domain::grant::Revocation;
 use crate::domain::refusal::{Result, rules};
-use crate::domain::time;
+use crate::domain::{time, uri};
 use crate::oauth::issuer::{self, Authorization, Step};
 use crate::oauth::{grant_secrets, pkce, resource, revoke};
 
@@ -28,10 +28,12 @@ pub(super) async fn authorize(request: &TokenRequest<'_>) -> Result<Authorizatio
         grant.code.as_ref().filter(|code| digest::matches(presented, &code.digest)).ok_or(&CODE_UNKNOWN)?;
 
     // Someone who merely saw the code fails here, and can neither spend nor revoke it.
-    issuer::check_binding(client, key, grant)?;
+    issuer::check_binding(client, key, grant, code.bound_key.as_deref())?;
     let redirect_uri = params.get("redirect_uri");
     if redirect_uri.map_or(code.redirect_uri_named, |given| given != code.redirect_uri) {
-        return Err(CODE_REDIRECT_URI.received(redirect_uri.unwrap_or("none")).expected(&code.redirect_uri));
+        return Err(CODE_REDIRECT_URI
+            .received(uri::redacted(redirect_uri.unwrap_or("none")))
+            .expected(&code.redirect_uri));
     }
     pkce::verify(code.challenge.as_deref(), params.get("code_verifier"))?;
 

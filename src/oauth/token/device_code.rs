@@ -6,7 +6,7 @@ use crate::crypto::digest;
 use crate::domain::grant::Revocation;
 use crate::domain::refusal::{Result, rules};
 use crate::oauth::device::{LIFETIME, POLL_INTERVAL};
-use crate::oauth::issuer::{self, Authorization, Step};
+use crate::oauth::issuer::{Authorization, Step};
 use crate::oauth::{resource, revoke};
 
 rules! {
@@ -18,7 +18,7 @@ rules! {
 }
 
 pub(super) async fn authorize(request: &TokenRequest<'_>) -> Result<Authorization> {
-    let TokenRequest { cx, client, params, key } = *request;
+    let TokenRequest { cx, client, params, .. } = *request;
     let found = cx.db.device_request(&digest::of(params.require("device_code")?)).await?;
     let device = found.filter(|device| device.client_id == client.id).ok_or(&DEVICE_CODE_UNKNOWN)?;
     DEVICE_CODE_EXPIRED.require(cx.now < device.created_at + LIFETIME)?;
@@ -28,7 +28,6 @@ pub(super) async fn authorize(request: &TokenRequest<'_>) -> Result<Authorizatio
         return Err(if in_time { &DEVICE_PENDING } else { &DEVICE_POLLS_TOO_FAST }.refuse());
     }
     let held = cx.db.grant(&device.grant_id.ok_or(&DEVICE_DENIED)?).await?.ok_or(&DEVICE_CODE_UNKNOWN)?;
-    issuer::check_binding(client, key, &held.grant)?;
     if held.grant.generation > 0 {
         revoke::grant(&cx.acting_as("client", &client.id), &held, Revocation::CodeReplayed).await?;
         return Err(CODE_REPLAYED.refuse());

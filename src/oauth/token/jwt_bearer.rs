@@ -8,6 +8,7 @@ use crate::oauth::assertion::Claims;
 use crate::oauth::client_keys;
 use crate::oauth::endpoint::Endpoint;
 use crate::oauth::issuer::Authorization;
+use crate::outbound::http::Supplier;
 
 rules! {
     ASSERTION_ISSUER_UNTRUSTED: InvalidGrant, "The assertion's issuer is not trusted for this client.",
@@ -32,7 +33,8 @@ async fn vouched_for(request: &TokenRequest<'_>, assertion: &str) -> Result<User
         entry.issuer == named && (entry.clients.is_empty() || entry.clients.contains(&client.id))
     });
     let issuer = issuer.ok_or_else(|| ASSERTION_ISSUER_UNTRUSTED.received(named))?;
-    client_keys::verify(cx, issuer.jwks.as_ref(), issuer.jwks_uri.as_deref(), &token).await?;
+    client_keys::verify(cx, issuer.jwks.as_ref(), issuer.jwks_uri.as_deref(), Supplier::Operator, &token)
+        .await?;
     claims.check_audience(&[cx.issuer.as_str(), &cx.issuer.url(Endpoint::Token.route())], false)?;
 
     let subject = claims.sub.as_deref().unwrap_or_default();

@@ -43,15 +43,18 @@ async fn answer(cx: &Context, client: &Client, request: &ProtocolRequest) -> Res
         .filter(|grant| *grant != GrantType::Implicit)
         .ok_or_else(|| GRANT_TYPE_UNKNOWN.received(name))?;
     clients::check_grant(cx, client, grant_type)?;
-    let key = dpop::verify(cx, client, request, None).await?;
+    let key = dpop::verify(cx, client, request, None)?;
     let request = TokenRequest { cx, client, params: &request.params, key: key.as_ref() };
 
     // A request that loses a race for its grant reads the grant again. It then finds a replay, a
     // revocation, or a refresh to repeat.
-    let mut attempts = 3;
+    let (mut attempts, mut unspent) = (3, key.as_ref());
     loop {
         attempts -= 1;
         let authorization = request.authorize(grant_type).await?;
+        if let Some(key) = unspent.take() {
+            key.spend(cx).await?;
+        }
         match issuer::issue(cx, client, request.key, authorization).await {
             Err(refusal) if refusal.is(&GRANT_MOVED_ON) && attempts > 0 => {}
             outcome => {

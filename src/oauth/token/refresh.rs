@@ -26,7 +26,7 @@ pub(super) async fn authorize(request: &TokenRequest<'_>) -> Result<Authorizatio
         .ok_or(&REFRESH_TOKEN_MALFORMED)?;
     let held = cx.db.grant(grant_id).await?.ok_or(&REFRESH_GRANT_GONE)?;
     let grant = &held.grant;
-    issuer::check_binding(client, key, grant)?;
+    issuer::check_binding(client, key, grant, grant.terms.bound_key.as_deref())?;
     issuer::check_standing(grant, held.user.as_ref())?;
     if cx.now >= grant.refresh_expires_at {
         return Err(REFRESH_TOKEN_EXPIRED

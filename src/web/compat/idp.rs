@@ -6,7 +6,7 @@ use axum::routing::{get, post};
 
 use crate::domain::client::Profile;
 use crate::domain::refusal::{Code, Result};
-use crate::domain::scope::selects_token_kind;
+use crate::domain::scope::{ADMIN, selects_token_kind};
 use crate::domain::{object, uri};
 use crate::oauth::access_token::ActiveToken;
 use crate::oauth::issuer::Tokens;
@@ -49,7 +49,10 @@ async fn login(visit: Visit, Fields(mut params): Fields) -> Result<Response> {
         if let (None, [only]) = (params.get("redirect_uri"), &client.settings.redirect_uris[..]) {
             params.set("redirect_uri", only);
         }
-        params.set("scope", &client.settings.scope.filter(|name| !selects_token_kind(name)).to_string());
+        params.set(
+            "scope",
+            &client.settings.scope.filter(|name| !selects_token_kind(name) && name != ADMIN).to_string(),
+        );
     }
     authorize::begin(&visit, &client, &params, Some(Profile::Idp)).await
 }

@@ -31,6 +31,17 @@ struct FormPost<'a> {
     script: &'a str,
 }
 
+#[derive(Template)]
+#[template(path = "oauth/leaving.html")]
+struct Leaving<'a> {
+    frame: Frame,
+    text: &'a str,
+    action: &'a str,
+    /// `None` if the fields must be posted.
+    location: Option<String>,
+    fields: Vec<(&'a str, &'a str)>,
+}
+
 fn self_posting(visit: &Visit, action: &str, fields: Vec<(&str, &str)>) -> Page {
     Page::new(&FormPost { frame: Frame::new(visit), action, fields, script: SUBMIT })
         .allow_inline_script(SUBMIT)
@@ -55,13 +66,24 @@ pub fn deliver(visit: &Visit, dialect: Dialect, mut response: authorize::Respons
 }
 
 pub fn reject(visit: &Visit, dialect: Dialect, Rejection { refusal, reply }: Rejection) -> Response {
-    match reply {
-        // An outage is shown where the user is, so that reloading the page resumes the sign-in.
-        Some(reply) if refusal.code != Code::TemporarilyUnavailable => {
-            reply::explained(deliver(visit, dialect, reply.with_error(visit, &refusal)), refusal)
-        }
-        _ => page::error_page(visit, refusal),
+    // An outage is shown where the user is, so that reloading the page resumes the sign-in.
+    let Some(reply) = reply.filter(|_| refusal.code != Code::TemporarilyUnavailable) else {
+        return page::error_page(visit, refusal);
+    };
+    let response = reply.with_error(visit, &refusal);
+    // Otherwise a link to this server would lead to any site that cares to register.
+    if reply.trusted || (visit.is_post && refusal.code == Code::AccessDenied) {
+        return reply::explained(deliver(visit, dialect, response), refusal);
     }
+    let fields = response.params.iter().map(|(name, value)| (*name, &**value)).collect();
+    let leaving = Leaving {
+        frame: Frame::new(visit),
+        text: &refusal.description(),
+        action: &response.redirect_uri,
+        location: response.location(),
+        fields,
+    };
+    Page::new(&leaving).leading_to_apps().refusing(Some(refusal)).into_response()
 }
 
 /// A post from another site comes without the Lax cookies. Answering it would miss the session
