@@ -1,0 +1,177 @@
+//! The release binary on a database of its own, filled with users and grants.
+
+use std::io::Write;
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+use sqlx::{AssertSqlSafe, Connection, PgConnection};
+
+use crate::Options;
+use crate::browser::REDIRECT;
+use crate::http::{Client, encode};
+use crate::process::{self, Process};
+use crate::report::Report;
+use crate::target::Target;
+
+const BINARY: &str = env!("CARGO_BIN_EXE_grantor");
+const PASSWORD: &str = "a password for the benchmark";
+const ADMIN_LISTS: &[&str] = &["users", "clients", "sessions", "audit"];
+
+pub struct Installation {
+    pub target: Target,
+    process: Process,
+    settings: [(&'static str, String); 5],
+    database: PgConnection,
+    rows: u64,
+}
+
+fn run(settings: &[(&str, String)], line: &str, stdin: &str) -> Result<Value> {
+    let mut child = Command::new(BINARY)
+        .args(line.split(' '))
+        .arg("--json")
+        .envs(settings.to_vec())
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()?;
+    child.stdin.take().context("no pipe")?.write_all(stdin.as_bytes())?;
+    serde_json::from_slice(&child.wait_with_output()?.stdout)
+        .with_context(|| format!("`grantor {line}` failed"))
+}
+
+fn add_client(settings: &[(&str, String)], id: &str, options: &str) -> Result<(String, String)> {
+    let added = run(settings, &format!("client add {id} {options}"), "")?;
+    Ok((id.to_owned(), added["client_secret"].as_str().context("no secret")?.to_owned()))
+}
+
+async fn execute(database: &mut PgConnection, sql: String) -> Result<()> {
+    Ok(sqlx::raw_sql(AssertSqlSafe(sql)).execute(database).await.map(drop)?)
+}
+
+/// Copies of the first user, each with a live grant of the usual size.
+async fn fill(database: &mut PgConnection, rows: u64) -> Result<()> {
+    let sql = format!(
+        "INSERT INTO users (id, username, username_key, email_verified, password_hash, claims, standing, disabled, epoch, created_at, updated_at)
+           SELECT md5(n::text), 'user' || n, 'user' || n, FALSE, u.password_hash, u.claims, u.standing, FALSE, 0, u.created_at, u.updated_at
+           FROM users u, generate_series(1, {rows} - 1) n ORDER BY 1;
+         INSERT INTO logins SELECT username_key, id FROM users WHERE username <> 'user0';
+         INSERT INTO grants (id, client_id, user_id, user_epoch, session_id, scope, offline, terms, code, generation, rotated_at, refresh_expires_at, created_at, expires_at)
+           SELECT translate(left(encode(decode(md5(id), 'hex'), 'base64'), 22), '+/', '-_'), 'ES256', id, 0, left(id, 22), 'openid', FALSE, '{{}}', rpad('null', 300),
+                  1, created_at, created_at + 2592000, created_at, created_at + 2592000 FROM users"
+    );
+    for statement in [sql, "VACUUM ANALYZE".into(), "CHECKPOINT".into()] {
+        execute(database, statement).await?;
+    }
+    Ok(())
+}
+
+impl Installation {
+    pub async fn start(options: &Options, rows: u64, report: &mut Report) -> Result<Self> {
+        let mut url: url::Url = options.database_url.as_deref().context("no database")?.parse()?;
+        let (name, port) = (format!("grantor_{:08x}", rand::random::<u32>()), process::free_port()?);
+        execute(&mut PgConnection::connect(url.as_str()).await?, format!("CREATE DATABASE {name}")).await?;
+        url.set_path(&name);
+        let settings = [
+            ("GRANTOR_DATABASE_URL", url.to_string()),
+            ("GRANTOR_MASTER_KEY", "A".repeat(43)),
+            ("GRANTOR_LISTEN", format!("127.0.0.1:{port}")),
+            ("GRANTOR_ISSUER", format!("http://127.0.0.1:{port}")),
+            ("GRANTOR_LOG_LEVEL", "warn".into()),
+        ];
+        let mut clients = std::collections::BTreeMap::new();
+        for alg in ["RS256", "ES256"] {
+            let algorithms = format!(
+                "--set access_token_signed_response_alg={alg} --set id_token_signed_response_alg={alg}"
+            );
+            let options = format!(
+                "--redirect-uri {REDIRECT} --skip-consent --grant authorization_code,refresh_token,client_credentials {algorithms}"
+            );
+            clients.insert(alg.to_owned(), add_client(&settings, alg, &options)?);
+        }
+        run(&settings, "user add user0 --password-stdin", PASSWORD)?;
+        run(&settings, "key rotate", "")?;
+        let mut database = PgConnection::connect(url.as_str()).await?;
+        fill(&mut database, rows.max(options.connections as u64)).await?;
+
+        let process =
+            Process::start(process::pinned(BINARY).arg("serve").envs(settings.clone()), port).await?;
+        let target = Target {
+            clients,
+            password: PASSWORD.into(),
+            ..Target::new(&format!("Grantor, {rows} rows"), port, &process)
+        };
+        tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+        let (size, idle) = (
+            std::fs::metadata(BINARY)?.len() as f64 / 1024.0 / 1024.0,
+            process::memory(process.id(), "VmRSS")?,
+        );
+        report.note(
+            &target.name,
+            format!(
+                "a binary of {size:.1} MiB, ready after {} ms, {idle:.1} MiB resident when idle",
+                process.ready_after.as_millis()
+            ),
+        );
+        Ok(Self { target, process, settings, database, rows })
+    }
+
+    /// Reports what memory is still held, and whether the admin lists and the sweeper read whole tables.
+    pub async fn finish(mut self, report: &mut Report) -> Result<()> {
+        let held = process::memory(self.process.id(), "VmRSS")?;
+        let (id, secret) =
+            add_client(&self.settings, "admin", "--grant client_credentials --scope grantor:admin")?;
+        drop(self.process);
+        let before = scanned_rows(&mut self.database).await?;
+
+        // A server sweeps when it starts.
+        execute(
+            &mut self.database,
+            "UPDATE grants SET expires_at = 1 WHERE id IN (SELECT id FROM grants ORDER BY id LIMIT 5000)"
+                .into(),
+        )
+        .await?;
+        let port = self.target.issuer.rsplit(':').next().unwrap_or_default().parse()?;
+        let server =
+            Process::start(process::pinned(BINARY).arg("serve").envs(self.settings.clone()), port).await?;
+        let mut http = Client::default();
+        let form = encode(&[
+            ("grant_type", "client_credentials"),
+            ("scope", "grantor:admin"),
+            ("client_id", &id),
+            ("client_secret", &secret),
+        ]);
+        let token = http
+            .send(&format!("{}/token", self.target.issuer), "", Some(&form))
+            .await?
+            .member("access_token")?
+            .to_owned();
+        for list in ADMIN_LISTS {
+            let reply = http
+                .send(
+                    &format!("{}/admin/api/v1/{list}", self.target.issuer),
+                    &format!("authorization: Bearer {token}\r\n"),
+                    None,
+                )
+                .await?;
+            ensure!(reply.status == 200, "the list of {list} answered {}", reply.status);
+        }
+        tokio::time::sleep(std::time::Duration::from_secs(2)).await;
+        drop(server);
+        let unswept: Option<i64> =
+            sqlx::query_scalar("SELECT MIN(expires_at) FROM grants").fetch_one(&mut self.database).await?;
+        ensure!(unswept != Some(1), "the sweeper did not finish");
+        let scanned = scanned_rows(&mut self.database).await? - before;
+        report.note(&self.target.name, format!("{held:.1} MiB resident after all runs; admin lists and a sweep read {scanned} of {} users and grants without an index", 2 * self.rows));
+        Ok(())
+    }
+}
+
+/// Postgres counts a connection's scans when it ends.
+async fn scanned_rows(database: &mut PgConnection) -> Result<i64> {
+    tokio::time::sleep(std::time::Duration::from_millis(1500)).await;
+    Ok(sqlx::query_scalar(
+        "SELECT SUM(seq_tup_read)::bigint FROM pg_stat_user_tables WHERE relname IN ('users', 'grants')",
+    )
+    .fetch_one(database)
+    .await?)
+}
