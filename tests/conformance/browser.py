@@ -5,7 +5,7 @@ module that should end elsewhere is named here, so an unexpected error page fail
 instead of passing as a page for review.
 """
 
-from server import PASSWORD, USERNAME
+from server import PASSWORD, REFUSING_USERNAME, USERNAME
 from suite import Json
 
 Command = list[str | int]
@@ -27,14 +27,17 @@ def _click_if_shown(element_id: str) -> Command:
     return ["click", "id", element_id, "optional"]
 
 
-_SIGN_IN: list[Command] = [
-    ["text", "id", "username", USERNAME, "optional"],
-    ["text", "id", "password", PASSWORD, "optional"],
-    _click_if_shown("sign-in"),
-]
+def _sign_in_if_asked(username: str) -> list[Command]:
+    return [
+        ["text", "id", "username", username, "optional"],
+        ["text", "id", "password", PASSWORD, "optional"],
+        _click_if_shown("sign-in"),
+    ]
+
+
 _BACK_AT_SUITE = _wait("#submission_complete")
-_AUTHORIZE = [*_SIGN_IN, _click_if_shown("allow"), _BACK_AT_SUITE]
-_DENY = [*_SIGN_IN, _click_if_shown("deny"), _BACK_AT_SUITE]
+_AUTHORIZE = [*_sign_in_if_asked(USERNAME), _click_if_shown("allow"), _BACK_AT_SUITE]
+_DENY = [*_sign_in_if_asked(REFUSING_USERNAME), _click_if_shown("deny"), _BACK_AT_SUITE]
 _ERROR_PAGE = [_keep_for_review("#error")]
 _SIGN_IN_PAGE = [_keep_for_review("#sign-in")]
 

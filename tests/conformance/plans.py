@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from browser import browser_settings
 from keys import private_jwk, public_jwk
-from server import Server
+from server import REGISTRATION_TOKEN, Server
 from suite import Json, Suite
 
 _FAPI_ALIAS = "grantor-fapi2"
+_FAPI_ALLOWED_SCOPES = ("openid", "profile", "email", "address", "phone", "offline_access")
 
 
 @dataclass(frozen=True)
@@ -63,8 +64,8 @@ def prepare(plan: Plan, suite: Suite, server: Server) -> Json:
     }
     if not plan.is_fapi:
         return common | {
-            "client": {"client_name": "First test app"},
-            "client2": {"client_name": "Second test app"},
+            "client": {"client_name": "First app", "initial_access_token": REGISTRATION_TOKEN},
+            "client2": {"client_name": "Second app", "initial_access_token": REGISTRATION_TOKEN},
         }
     callback = suite.callback_url(_FAPI_ALIAS)
     # The suite adds this query for its second client, to see that it survives the redirect.
@@ -81,11 +82,12 @@ def _add_fapi_client(server: Server, client_id: str, redirect_uri: str, dpop_alg
     key = private_jwk(client_id)
     server.command(
         *("client", "add", client_id, "--profile", "fapi2", "--redirect-uri", redirect_uri),
+        *(f"--scope={scope}" for scope in _FAPI_ALLOWED_SCOPES),
         *("--set", f"jwks={json.dumps({'keys': [public_jwk(key)]})}"),
     )
     return {
         "client_id": client_id,
-        "scope": "openid profile email offline_access",
+        "scope": "openid profile offline_access",
         "jwks": {"keys": [key]},
         "dpop_signing_alg": dpop_alg,
     }

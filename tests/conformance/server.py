@@ -1,4 +1,4 @@
-"""The Grantor under test: its settings, its one user and its process."""
+"""The Grantor under test: its settings, its users and its process."""
 
 import json
 import os
@@ -15,7 +15,10 @@ from pathlib import Path
 from keys import write_localhost_certificate
 
 USERNAME = "alice"
+# Grantor remembers consent, so only a user who has never given it is sure to be asked.
+REFUSING_USERNAME = "bob"
 PASSWORD = secrets.token_urlsafe()
+REGISTRATION_TOKEN = secrets.token_urlsafe()
 
 # The scope modules warn about each standard claim that the user lacks.
 _CLAIMS = {
@@ -61,7 +64,9 @@ class Server:
             "GRANTOR_OUTBOUND_ALLOW": "127.0.0.0/8",
             "GRANTOR_OUTBOUND_CA": str(suite_ca),
             # Nearly every OpenID module registers a client of its own, all from one address.
-            "GRANTOR_CLIENT_REGISTRATION": "open",
+            # Not `open`: there an error waits for a click, and the suite expects a redirect.
+            "GRANTOR_CLIENT_REGISTRATION": "token",
+            "GRANTOR_CLIENT_REGISTRATION_TOKEN": REGISTRATION_TOKEN,
             "GRANTOR_CLIENT_REGISTRATION_RATE": "10000",
             "GRANTOR_DYNAMIC_CLIENT_GRANTS": "authorization_code,refresh_token,implicit",
         }
@@ -107,7 +112,7 @@ class Server:
 
 @contextmanager
 def fresh_server(binary: Path, port: int, suite_ca: Path, log_file: Path) -> Iterator[Server]:
-    """A running Grantor with one user and no clients, removed when the block ends."""
+    """A running Grantor with its users and no clients, removed when the block ends."""
     with tempfile.TemporaryDirectory(prefix="grantor-conformance-") as directory:
         server = Server(binary, port, Path(directory), suite_ca)
         server.command(
@@ -116,5 +121,6 @@ def fresh_server(binary: Path, port: int, suite_ca: Path, log_file: Path) -> Ite
             *(f"--set={claim}={value}" for claim, value in _CLAIMS.items()),
             stdin=PASSWORD,
         )
+        server.command("user", "add", REFUSING_USERNAME, "--password-stdin", stdin=PASSWORD)
         with server.serving(log_file):
             yield server
