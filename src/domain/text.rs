@@ -6,6 +6,9 @@ use super::refusal::{Refusal, Result};
 
 /// The form in which two names count as the same: trimmed, case-folded and normalised.
 pub fn comparable(name: &str) -> String {
+    if name.is_ascii() {
+        return name.trim().to_ascii_lowercase();
+    }
     name.trim().nfkc().flat_map(char::to_lowercase).nfkc().collect()
 }
 
