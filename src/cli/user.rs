@@ -4,9 +4,10 @@ use anyhow::{Result, ensure};
 
 use super::input::{Input, assignment};
 use super::output::Output;
+use crate::account::links::IssuedLink;
 use crate::admin::users;
 use crate::domain::user::{self, Standing, User};
-use crate::domain::{claims, refusal};
+use crate::domain::{claims, object, refusal, time};
 use crate::services::Context;
 use crate::store::Page;
 
@@ -24,10 +25,13 @@ pub enum Command {
         /// Read the password from standard input
         #[arg(long)]
         password_stdin: bool,
+        /// Let the user choose the password, at a link that is mailed or printed
+        #[arg(long, conflicts_with = "password_stdin")]
+        invite: bool,
     },
     /// List the users
     List,
-    /// Show a user's claims
+    /// Show a user's claims and second factors
     Show(Named),
     /// Change a user's name, address or claims
     Update {
@@ -47,6 +51,12 @@ pub enum Command {
         #[arg(long)]
         password_stdin: bool,
     },
+    /// Mail or print a link at which a user chooses their first password, within 7 days
+    Invite(Named),
+    /// Mail or print a link at which a user chooses a new password, within an hour
+    ResetLink(Named),
+    /// Remove a user's passkeys, authenticator app and recovery codes, and end their sessions and grants
+    ResetFactors(Named),
     /// Lock a user out, which ends their sessions and grants
     Disable(Named),
     /// Let a disabled user sign in again
@@ -100,7 +110,8 @@ impl Details {
 impl Command {
     pub async fn run(self, cx: &Context, input: &Input) -> Result<Output> {
         let (verb, user) = match self {
-            Self::Add { name, details, password_stdin } => {
+            Self::Add { name, details, invite: true, .. } => return add_invited(cx, &name, details).await,
+            Self::Add { name, details, password_stdin, .. } => {
                 return add(cx, input, &name, details, password_stdin).await;
             }
             Self::List => {
@@ -115,10 +126,14 @@ impl Command {
                 return Ok(Output::table(&all, &columns, "There are no users. `grantor user add` adds one."));
             }
             Self::Show(Named { name }) => {
-                return Ok(Output::details(
-                    &users::describe(&users::find(cx, &name).await?),
-                    &["username", "sub", "email", "email_verified"],
-                ));
+                let user = users::find(cx, &name).await?;
+                let (mut described, factors) = (users::describe(&user), cx.db.factors(&user.id).await?);
+                described.extend(object! {
+                    "passkeys": factors.passkeys,
+                    "authenticator_app": factors.authenticator_app,
+                    "recovery_codes": factors.recovery_codes,
+                });
+                return Ok(Output::details(&described, &["username", "sub", "email", "email_verified"]));
             }
             Self::Update { user: Named { name }, username, details } => {
                 let change = |user: &mut User| {
@@ -136,6 +151,15 @@ impl Command {
                     "There is no terminal to ask at. Pass --password-stdin and pipe the password in."
                 );
                 ("Set the password of", users::set_password(cx, &name, &input.secret("password")?).await?)
+            }
+            Self::Invite(Named { name }) => {
+                return Ok(link_output(&users::find(cx, &name).await?, users::invite(cx, &name).await?));
+            }
+            Self::ResetLink(Named { name }) => {
+                return Ok(link_output(&users::find(cx, &name).await?, users::reset_link(cx, &name).await?));
+            }
+            Self::ResetFactors(Named { name }) => {
+                ("Removed the second factors of", users::reset_factors(cx, &name).await?)
             }
             Self::Disable(Named { name }) => ("Disabled", users::set_disabled(cx, &name, true).await?),
             Self::Enable(Named { name }) => ("Enabled", users::set_disabled(cx, &name, false).await?),
@@ -164,6 +188,34 @@ async fn add(
     );
     Ok(match user.password_hash {
         Some(_) => output,
-        None => output.with_note("note: the user has no password yet; `grantor user set-password` sets one."),
+        None => output.with_note("note: the user has no password yet; `grantor user set-password` sets one, and `grantor user invite` lets them choose."),
     })
+}
+
+async fn add_invited(cx: &Context, name: &str, details: Details) -> Result<Output> {
+    let mut user = User::new(name, cx.now)?;
+    details.apply(&mut user)?;
+    let tx = cx.begin().await?;
+    users::add(&tx, &user).await?;
+    let link = users::invite(&tx, &user.id).await?;
+    tx.commit().await?;
+    Ok(link_output(&user, link))
+}
+
+/// A link that is mailed is not printed: using it proves the address.
+fn link_output(user: &User, link: IssuedLink) -> Output {
+    let (name, until) = (&user.username, time::display(link.expires_at));
+    let text = match &link.mailed_to {
+        Some(address) => format!(
+            "A running server will mail a link for {name} to {address}. It works once, until {until}."
+        ),
+        None => format!("Give this link to {name}. It works once, until {until}.\n{}", link.url),
+    };
+    let mut described = users::describe(user);
+    described.extend(object! {
+        "link": link.mailed_to.is_none().then_some(&link.url),
+        "link_mailed_to": link.mailed_to,
+        "link_expires_at": until,
+    });
+    Output::new(described, text)
 }

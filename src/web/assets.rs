@@ -1,5 +1,7 @@
 //! The static files of the pages, compiled into the binary.
 
+pub mod brand;
+
 use std::sync::OnceLock;
 
 use axum::Router;
@@ -13,6 +15,11 @@ pub static STYLESHEET: Asset =
     Asset::new("grantor.css", "text/css; charset=utf-8", include_str!("../../templates/assets/grantor.css"));
 pub static ICON: Asset =
     Asset::new("icon.svg", "image/svg+xml", include_str!("../../templates/assets/icon.svg"));
+pub static PASSKEYS: Asset = Asset::new(
+    "passkeys.js",
+    "text/javascript; charset=utf-8",
+    include_str!("../../templates/assets/passkeys.js"),
+);
 
 pub struct Asset {
     name: &'static str,
@@ -26,10 +33,14 @@ impl Asset {
         Self { name, media_type, content, version: OnceLock::new() }
     }
 
-    /// Changes with the content, so browsers may keep each version.
     pub fn link(&self, issuer: &IssuerUrl) -> String {
+        issuer.link(&self.path())
+    }
+
+    /// Changes with the content, so browsers may keep each version.
+    pub fn path(&self) -> String {
         let version = self.version.get_or_init(|| digest::left_half(self.content));
-        issuer.link(&format!("/assets/{}?v={version}", self.name))
+        format!("/assets/{}?v={version}", self.name)
     }
 
     pub fn route(&'static self) -> Router {
@@ -42,6 +53,6 @@ impl Asset {
     }
 }
 
-pub fn routes(_services: &crate::services::Services) -> Router {
-    STYLESHEET.route().merge(ICON.route())
+pub fn routes(services: &crate::services::Services) -> Router {
+    STYLESHEET.route().merge(ICON.route()).merge(PASSKEYS.route()).merge(brand::routes(services))
 }

@@ -1,5 +1,7 @@
 //! HTML pages: their common frame, their security headers, and the error page.
 
+pub mod form;
+
 use askama::Template;
 use axum::Router;
 use axum::extract::Request;
@@ -23,6 +25,8 @@ pub struct Frame {
     pub base: String,
     pub name: String,
     pub stylesheet: String,
+    /// The operator's, to load after the others.
+    pub brand_stylesheets: Vec<String>,
     pub icon: String,
     pub reference: String,
 }
@@ -31,11 +35,16 @@ impl Frame {
     pub fn new(cx: &Context) -> Self {
         Self {
             base: cx.issuer.base_path().to_owned(),
-            name: "Grantor".into(),
+            name: cx.settings.branding.brand_name.clone(),
             stylesheet: assets::STYLESHEET.link(&cx.issuer),
-            icon: assets::ICON.link(&cx.issuer),
+            brand_stylesheets: assets::brand::stylesheets(cx),
+            icon: assets::brand::logo(cx).unwrap_or_else(|| assets::ICON.link(&cx.issuer)),
             reference: cx.reference.to_string(),
         }
+    }
+
+    pub fn passkey_script(&self) -> String {
+        format!("{}{}", self.base, assets::PASSKEYS.path())
     }
 }
 
@@ -149,6 +158,7 @@ struct ErrorPage<'a> {
 pub fn error_page(cx: &Context, refusal: Refusal) -> Response {
     let title = match refusal.status {
         404 => "Page not found",
+        410 => "This link no longer works",
         429 | 503 => "Please try again shortly",
         500.. => "Something went wrong",
         _ => "This request cannot be completed",

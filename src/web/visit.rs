@@ -160,6 +160,12 @@ impl Visit {
         }
     }
 
+    /// For a form whose hidden `csrf` field is the [`Self::binding`].
+    pub fn check_visitor_form(&self, fields: &Params) -> Result<()> {
+        self.check_same_origin()?;
+        FORM_OF_OTHER_BROWSER.require(self.has_binding(fields.get("csrf").unwrap_or_default()))
+    }
+
     /// The hidden `csrf` field of a signed-in user's form.
     pub fn form_token(&self, signed_in: &SignedIn) -> String {
         self.vault.mac("form", &[&signed_in.session.id])

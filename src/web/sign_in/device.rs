@@ -9,7 +9,7 @@ use crate::oauth::device;
 use crate::oauth::params::Params;
 use crate::web::extract::Fields;
 use crate::web::page::{Frame, Page};
-use crate::web::visit::{FORM_OF_OTHER_BROWSER, Visit};
+use crate::web::visit::Visit;
 
 #[derive(Template)]
 #[template(path = "sign_in/device.html")]
@@ -36,7 +36,7 @@ pub async fn submit(visit: Visit, Fields(fields): Fields) -> Result<Response> {
     visit.check_same_origin()?;
     let typed = fields.get("user_code").unwrap_or_default();
     let entered = async {
-        FORM_OF_OTHER_BROWSER.require(visit.has_binding(fields.get("csrf").unwrap_or_default()))?;
+        visit.check_visitor_form(&fields)?;
         device::enter(&visit, typed).await
     };
     match entered.await {

@@ -6,12 +6,18 @@ use std::sync::Arc;
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 
-use super::{consent, password};
+use super::enrol::{self, Offer};
+use super::password::{self, Greeting};
+use super::second_factor::{self, Pending};
+use super::{Problem, consent};
+use crate::account::confirmed::{self, Confirmed};
+use crate::account::passkeys;
 use crate::account::sessions::{self, SignedIn};
+use crate::account::totp::Generator;
 use crate::domain::client::Client;
 use crate::domain::refusal::{Refusal, Result, rules};
 use crate::domain::scope::Scope;
-use crate::domain::session::Authentication;
+use crate::domain::session::{Authentication, Factor};
 use crate::domain::time::{HOUR, Seconds, Timestamp};
 use crate::domain::user::User;
 use crate::oauth::authorize::progress::Next;
@@ -29,8 +35,6 @@ const PROGRESS_LASTS: Seconds = HOUR;
 rules! {
     FLOW_UNREADABLE: AccessDenied, "This form is not valid. Go back to the app and start again.",
         "Its hidden `flow` field is missing or altered, or was made by another installation.";
-    SECOND_FACTOR_UNAVAILABLE: UnmetAuthenticationRequirements, "The app needs a second factor, which the user cannot give.",
-        "Run `grantor client update {client} --set require_mfa=false`, and leave the level out of `acr_values`.";
 }
 
 /// What the user signs in for.
@@ -44,7 +48,8 @@ pub enum Purpose {
         digest: String,
         user_code: String,
     },
-    /// One of Grantor's own pages, after a sign-in that is at most `max_age` old.
+    /// One of Grantor's own pages, after a sign-in that is at most `max_age` old. With a
+    /// `max_age`, a user who has a second factor must have shown it.
     Page {
         route: String,
         max_age: Option<Seconds>,
@@ -63,6 +68,8 @@ pub struct Flow {
 pub(super) struct Progress {
     /// The session that the user signed in to during this flow.
     signed_in: Option<String>,
+    /// A password that waits for its second factor.
+    pub pending: Option<Pending>,
     /// The session that the consent page was shown to, and the scopes on it.
     pub asked: Option<(String, Scope)>,
 }
@@ -79,6 +86,24 @@ impl Flow {
         Self { purpose, progress: Progress::default(), binding: String::new(), sealed_at: visit.now }
     }
 
+    fn to_account(visit: &Visit) -> Self {
+        Self::new(visit, Purpose::Page { route: "/account".into(), max_age: None })
+    }
+
+    /// The sealed flow that a visitor has brought along on a detour, if it is their own.
+    pub(super) fn carried(visit: &Visit, fields: &Params) -> Option<String> {
+        fields.owned("flow").filter(|sealed| Self::open(visit, Some(sealed)).is_ok_and(|(_, own)| own))
+    }
+
+    /// Where a mailed link leads on to. Only the browser that asked for the link goes back to its
+    /// app, so that a stranger cannot use Grantor's mail to steer the user to theirs.
+    pub(super) async fn after_link(visit: &Visit, sealed: Option<&str>) -> Self {
+        match Self::open(visit, sealed) {
+            Ok((flow, true)) if flow.client(visit).await.is_ok() => Self::new(visit, flow.purpose),
+            _ => Self::to_account(visit),
+        }
+    }
+
     /// The value of the hidden `flow` field.
     pub(super) fn seal(&self, visit: &Visit) -> Result<String> {
         visit.vault.seal_json(
@@ -88,9 +113,8 @@ impl Flow {
     }
 
     /// The flow, and whether it was sealed for this browser.
-    fn open(visit: &Visit, fields: &Params) -> Result<(Self, bool)> {
-        let mut flow: Self = fields
-            .get("flow")
+    fn open(visit: &Visit, sealed: Option<&str>) -> Result<(Self, bool)> {
+        let mut flow: Self = sealed
             .and_then(|sealed| visit.vault.open_json(SEALING_PURPOSE, sealed))
             .ok_or(&FLOW_UNREADABLE)?;
         let own = visit.has_binding(&flow.binding);
@@ -102,9 +126,9 @@ impl Flow {
 
     pub(super) async fn posted(visit: &Visit, fields: &Params) -> Result<Posted> {
         visit.check_same_origin()?;
-        match Self::open(visit, fields)? {
+        match Self::open(visit, fields.get("flow"))? {
             (flow, true) => Ok(Posted::Own(flow)),
-            (flow, false) => password::show(visit, &flow, None, Some(FORM_OF_OTHER_BROWSER.refuse()))
+            (flow, false) => password::show(visit, &flow, Greeting::refusing(FORM_OF_OTHER_BROWSER.refuse()))
                 .await
                 .map(Posted::Refused),
         }
@@ -113,6 +137,18 @@ impl Flow {
     /// A link to `route` that carries the flow, unless it would be too long.
     pub(super) fn link(visit: &Visit, route: &str, sealed: &str) -> Option<String> {
         (sealed.len() < LONGEST_REDIRECT).then(|| visit.issuer.link(&format!("{route}?flow={sealed}")))
+    }
+
+    pub(super) fn link_or_bare(visit: &Visit, route: &str, sealed: &str) -> String {
+        Self::link(visit, route, sealed)
+            .filter(|_| !sealed.is_empty())
+            .unwrap_or_else(|| visit.issuer.link(route))
+    }
+
+    /// A link that tells the app that the user has given up.
+    pub(super) fn cancel_link(&self, visit: &Visit, sealed: &str) -> Option<String> {
+        matches!(self.purpose, Purpose::Authorize { .. })
+            .then(|| Self::link(visit, "/sign-in/cancel", sealed))?
     }
 
     /// The client that the user signs in to.
@@ -124,6 +160,32 @@ impl Flow {
             Purpose::Device { digest, .. } => Ok(Some(device::resume(visit, digest).await?.client)),
             Purpose::Page { .. } => Ok(None),
         }
+    }
+
+    /// Goes on after a right password. A user with a second factor gets no session yet.
+    pub(super) async fn after_password(mut self, visit: &Visit, user: User) -> Result<Response> {
+        if !visit.db.factors(&user.id).await?.any() {
+            return self.sign_in(visit, user, Authentication::by_password(visit.now)).await;
+        }
+        self.progress = Progress { pending: Some(Pending::new(visit, &user)), ..Progress::default() };
+        match self.redirect_after_post(visit, "/sign-in")? {
+            Some(redirect) => Ok(redirect),
+            None => second_factor::show(visit, &self, &user, Problem::default()).await,
+        }
+    }
+
+    /// Adds a factor to the browser's session. That is no new sign-in, for `prompt=login` or `max_age`.
+    pub(super) async fn step_up(
+        &mut self,
+        visit: &Visit,
+        signed_in: &SignedIn,
+        factor: Factor,
+    ) -> Result<()> {
+        self.progress.pending = None;
+        if !signed_in.session.authentication.is_multi_factor() {
+            visit.remember_session(sessions::step_up(visit, signed_in, factor).await?);
+        }
+        Ok(())
     }
 
     /// Gives the browser a session for a user who has passed every factor, and goes on.
@@ -143,6 +205,9 @@ impl Flow {
 
     /// Shows the next page that the user must see, or finishes.
     pub async fn advance(self, visit: &Visit) -> Result<Response> {
+        if let Some(pending) = &self.progress.pending {
+            return Box::pin(second_factor::resume(visit, &self, pending)).await;
+        }
         let signed_in = visit.signed_in().await?;
         self.advance_as(visit, signed_in).await
     }
@@ -162,17 +227,23 @@ impl Flow {
                 let pending = device::resume(visit, digest).await?;
                 if pending.client.settings.require_mfa && !signed_in.session.authentication.is_multi_factor()
                 {
-                    return self.second_factor(&pending.client);
+                    return Box::pin(self.second_factor(visit, &signed_in)).await;
                 }
                 // Always asked, since the code may have come from someone else (RFC 8628 section 5.4).
                 self.consent_page(visit, &pending.client, &signed_in, pending.request.scope).await
             }
-            (Purpose::Page { route, max_age }, Some(SignedIn { session, .. }))
-                if fresh || max_age.is_none_or(|most| visit.now - session.authentication.at <= most) =>
-            {
+            (Purpose::Page { route, max_age }, Some(signed_in)) => {
+                if !fresh
+                    && max_age.is_some_and(|most| visit.now - signed_in.session.authentication.at > most)
+                {
+                    return Box::pin(self.sign_in_again(visit, &signed_in)).await;
+                }
+                if max_age.is_some() && confirmed::lacks_factor(visit, &signed_in).await? {
+                    return Box::pin(self.second_factor(visit, &signed_in)).await;
+                }
                 Ok(delivery::redirect(visit, &visit.issuer.link(route)))
             }
-            _ => password::show(visit, &self, None, None).await,
+            (_, None) => password::show(visit, &self, Greeting::default()).await,
         }
     }
 
@@ -189,8 +260,10 @@ impl Flow {
                 request.next(visit, &client, signed_in.as_ref(), self.is_fresh(signed_in.as_ref())).await?,
                 &signed_in,
             ) {
-                (Next::SignIn, _) | (_, None) => Box::pin(password::show(visit, self, None, None)).await,
-                (Next::SecondFactor, Some(_)) => self.second_factor(&client),
+                (Next::SignIn, _) | (_, None) => {
+                    Box::pin(password::show(visit, self, Greeting::default())).await
+                }
+                (Next::SecondFactor, Some(signed_in)) => Box::pin(self.second_factor(visit, signed_in)).await,
                 (Next::Consent(scope), Some(signed_in)) => {
                     Box::pin(self.consent_page(visit, &client, signed_in, scope)).await
                 }
@@ -204,11 +277,33 @@ impl Flow {
         step.await.map_err(|refusal: Refusal| request.reject(refusal))
     }
 
-    fn second_factor(&self, client: &Client) -> Result<Response> {
-        Err(SECOND_FACTOR_UNAVAILABLE.refuse().for_client(&client.id))
+    async fn sign_in_again(&self, visit: &Visit, signed_in: &SignedIn) -> Result<Response> {
+        let (username, notice) = (Some(&*signed_in.user.username), Some("To go on, confirm that it is you."));
+        password::show(visit, self, Greeting { username, notice, ..Greeting::default() }).await
     }
 
-    /// After a post the page is reached by a redirect, so that Back and reload post nothing again.
+    /// Asks for the user's second factor, or has them set one up. That takes a recent sign-in, or
+    /// whoever finds an open browser could add their own.
+    async fn second_factor(&self, visit: &Visit, signed_in: &SignedIn) -> Result<Response> {
+        if let Some(redirect) = self.redirect_after_post(visit, "/sign-in")? {
+            return Ok(redirect);
+        }
+        if visit.db.factors(&signed_in.user.id).await?.any() {
+            return second_factor::show(visit, self, &signed_in.user, Problem::default()).await;
+        }
+        let offer = Offer { passkey: passkeys::are_offered(visit), app: Some(Generator::new()) };
+        match Confirmed::of(visit, signed_in, confirmed::TO_BEGIN).await? {
+            Some(confirmed) => enrol::show(visit, self, &confirmed, offer).await,
+            None => self.sign_in_again(visit, signed_in).await,
+        }
+    }
+
+    /// After a post the next page is reached by a redirect, so that Back and reload post nothing again.
+    fn redirect_after_post(&self, visit: &Visit, route: &str) -> Result<Option<Response>> {
+        let location = if visit.is_post { Self::link(visit, route, &self.seal(visit)?) } else { None };
+        Ok(location.map(|location| delivery::redirect(visit, &location)))
+    }
+
     async fn consent_page(
         &self,
         visit: &Visit,
@@ -216,10 +311,8 @@ impl Flow {
         signed_in: &SignedIn,
         scope: Scope,
     ) -> Result<Response> {
-        if visit.is_post
-            && let Some(location) = Self::link(visit, "/consent", &self.seal(visit)?)
-        {
-            return Ok(delivery::redirect(visit, &location));
+        if let Some(redirect) = self.redirect_after_post(visit, "/consent")? {
+            return Ok(redirect);
         }
         Ok(consent::show(visit, self.clone(), client, signed_in, scope).await?.into_response())
     }
@@ -228,15 +321,19 @@ impl Flow {
 /// With no flow, as from a bookmark, the user signs in to their own account.
 pub async fn resume(visit: Visit, Fields(fields): Fields) -> Result<Response> {
     if fields.get("flow").is_none() {
-        return Flow::new(&visit, Purpose::Page { route: "/account".into(), max_age: None })
-            .advance(&visit)
-            .await;
+        return Flow::to_account(&visit).advance(&visit).await;
     }
-    Flow::open(&visit, &fields)?.0.advance(&visit).await
+    Flow::open(&visit, fields.get("flow"))?.0.advance(&visit).await
+}
+
+/// For a page that only had something to show.
+pub async fn go_on(visit: Visit, fields: Fields) -> Result<Response> {
+    visit.check_same_origin()?;
+    resume(visit, fields).await
 }
 
 pub async fn cancel(visit: Visit, Fields(fields): Fields) -> Result<Response> {
-    let Purpose::Authorize { request, dialect } = Flow::open(&visit, &fields)?.0.purpose else {
+    let Purpose::Authorize { request, dialect } = Flow::open(&visit, fields.get("flow"))?.0.purpose else {
         return Err(FLOW_UNREADABLE.refuse());
     };
     let rejection =

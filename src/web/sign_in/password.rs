@@ -1,11 +1,12 @@
-//! The sign-in page.
+//! The sign-in page: a password, or a passkey.
 
 use askama::Template;
 use axum::response::{IntoResponse, Response};
 
-use super::App;
 use super::flow::{Flow, Posted, Purpose};
-use crate::account::password;
+use super::{App, Problem, passkey_answer, sign_up};
+use crate::account::passkeys::{self, Ceremony};
+use crate::account::{password, reset};
 use crate::domain::refusal::{Refusal, Result, rules};
 use crate::domain::session::Authentication;
 use crate::web::extract::Fields;
@@ -23,37 +24,53 @@ struct SignInPage<'a> {
     app: Option<&'a App>,
     flow: &'a str,
     username: &'a str,
+    notice: Option<&'a str>,
+    problem: &'a Problem,
+    passkey: Option<Ceremony>,
     cancel: Option<String>,
-    error: Option<&'a str>,
+    reset: Option<String>,
+    sign_up: Option<String>,
 }
 
-pub(super) async fn show(
-    visit: &Visit,
-    flow: &Flow,
-    typed: Option<&str>,
-    refusal: Option<Refusal>,
-) -> Result<Response> {
+/// What the page opens with.
+#[derive(Default)]
+pub(super) struct Greeting<'a> {
+    pub username: Option<&'a str>,
+    pub notice: Option<&'a str>,
+    pub problem: Problem,
+}
+
+impl Greeting<'_> {
+    pub fn refusing(refusal: Refusal) -> Self {
+        Self { problem: Problem::at("password", refusal), ..Self::default() }
+    }
+}
+
+pub(super) async fn show(visit: &Visit, flow: &Flow, greeting: Greeting<'_>) -> Result<Response> {
     let app = flow.client(visit).await?.as_deref().map(App::of);
     let sealed = flow.seal(visit)?;
-    let (hint, cancel) = match &flow.purpose {
-        Purpose::Authorize { request, .. } => {
-            (request.login_hint.as_deref(), Flow::link(visit, "/sign-in/cancel", &sealed))
-        }
-        _ => (None, None),
+    let hint = match &flow.purpose {
+        Purpose::Authorize { request, .. } => request.login_hint.as_deref(),
+        _ => None,
     };
-    let error = refusal.as_ref().map(|refusal| &*refusal.text);
+    let detour = |route| Flow::link_or_bare(visit, route, &sealed);
     let page = Page::new(&SignInPage {
         frame: Frame::new(visit),
         app: app.as_ref(),
         flow: &sealed,
-        username: typed.or(hint).unwrap_or_default(),
-        cancel,
-        error,
+        username: greeting.username.or(hint).unwrap_or_default(),
+        notice: greeting.notice,
+        problem: &greeting.problem,
+        passkey: passkeys::are_offered(visit)
+            .then(|| passkeys::begin_sign_in(visit, &visit.binding()))
+            .transpose()?,
+        cancel: flow.cancel_link(visit, &sealed),
+        reset: visit.settings.mail.is_on().then(|| detour(reset::REQUEST_ROUTE)),
+        sign_up: visit.settings.accounts.self_registration.then(|| detour(sign_up::ROUTE)),
     });
-    Ok(page
-        .allow_origins("img-src", app.iter().flat_map(|app| &app.logo))
-        .leading_to_apps()
-        .refusing(refusal)
+    Ok(greeting
+        .problem
+        .shown_on(page.allow_origins("img-src", app.iter().flat_map(|app| &app.logo)))
         .into_response())
 }
 
@@ -67,9 +84,26 @@ pub async fn submit(visit: Visit, Fields(fields): Fields) -> Result<Response> {
         _ => Err(SIGN_IN_INCOMPLETE.refuse()),
     };
     match checked {
-        Ok(checked) => {
-            flow.sign_in(&visit, checked.into_user(), Authentication::by_password(visit.now)).await
+        Ok(checked) => flow.after_password(&visit, checked.into_user()).await,
+        Err(refusal) => {
+            show(&visit, &flow, Greeting { username: fields.get("username"), ..Greeting::refusing(refusal) })
+                .await
         }
-        Err(refusal) => show(&visit, &flow, fields.get("username"), Some(refusal)).await,
+    }
+}
+
+pub async fn submit_passkey(visit: Visit, Fields(fields): Fields) -> Result<Response> {
+    let flow = match Flow::posted(&visit, &fields).await? {
+        Posted::Own(flow) => flow,
+        Posted::Refused(fresh_start) => return Ok(fresh_start),
+    };
+    match passkeys::sign_in(&visit, &visit.binding(), &passkey_answer(&fields)).await {
+        Ok((user, passkey)) => {
+            flow.sign_in(&visit, user, Authentication::by_passkey(visit.now, passkey)).await
+        }
+        Err(refusal) => {
+            show(&visit, &flow, Greeting { problem: Problem::at("passkey", refusal), ..Greeting::default() })
+                .await
+        }
     }
 }

@@ -1,0 +1,72 @@
+//! Self-registration: an address first, then a password at the link that it was sent.
+
+use axum::response::{IntoResponse, Response};
+
+use super::flow::Flow;
+use super::mail_request::MailRequest;
+use crate::account::links::{LINK_UNUSABLE, REGISTRATION_ROUTE};
+use crate::account::registration::{self, USERNAME_TAKEN};
+use crate::domain::refusal::{Refusal, Result};
+use crate::oauth::params::Params;
+use crate::web::extract::Fields;
+use crate::web::page::form::{Field, Form};
+use crate::web::visit::Visit;
+
+pub const ROUTE: &str = "/sign-up";
+
+const REQUEST: MailRequest = MailRequest {
+    route: ROUTE,
+    title: "Create an account",
+    text: "Enter your e-mail address, and you will get a link to go on.",
+    sent: "A mail is on its way to that address. Open its link within a day to go on.",
+};
+
+pub async fn show_request(visit: Visit, Fields(fields): Fields) -> Response {
+    REQUEST.form(&visit, &fields, None)
+}
+
+pub async fn submit_request(visit: Visit, Fields(fields): Fields) -> Response {
+    let requested = async {
+        visit.check_visitor_form(&fields)?;
+        let flow = Flow::carried(&visit, &fields);
+        registration::request(&visit, fields.get("email").unwrap_or_default(), flow).await
+    };
+    REQUEST.answer(&visit, &fields, requested.await)
+}
+
+fn form(visit: &Visit, fields: &Params, email: &str, at: &str, refusal: Option<Refusal>) -> Response {
+    let text = format!("Choose how you will sign in to the account of {email}.");
+    Form::new(visit, "Finish your account", &text, REGISTRATION_ROUTE, "Create the account")
+        .hidden("csrf", visit.binding())
+        .hidden("token", fields.get("token").unwrap_or_default())
+        .field(Field::new_username(fields.get("username").unwrap_or_default()))
+        .field(Field::new_password())
+        .refusing(at, refusal)
+        .page()
+        .leading_to_apps()
+        .into_response()
+}
+
+pub async fn show(visit: Visit, Fields(fields): Fields) -> Result<Response> {
+    let (_, email) = registration::open(&visit, fields.get("token").unwrap_or_default()).await?;
+    Ok(form(&visit, &fields, &email, "", None))
+}
+
+pub async fn submit(visit: Visit, Fields(fields): Fields) -> Result<Response> {
+    let (link, email) = registration::open(&visit, fields.get("token").unwrap_or_default()).await?;
+    let again = |at, refusal| Ok(form(&visit, &fields, &email, at, Some(refusal)));
+    let user = match registration::draft(&visit, &email, fields.get("username")) {
+        Ok(user) => user,
+        Err(refusal) => return again("username", refusal),
+    };
+    let finished = async {
+        visit.check_visitor_form(&fields)?;
+        registration::finish(&visit, &link, user, fields.get("password").unwrap_or_default()).await
+    };
+    match finished.await {
+        Ok(user) => Flow::after_link(&visit, link.flow.as_deref()).await.after_password(&visit, user).await,
+        Err(refusal) if refusal.is(&LINK_UNUSABLE) => Err(refusal),
+        Err(refusal) if refusal.is(&USERNAME_TAKEN) => again("username", refusal),
+        Err(refusal) => again("password", refusal),
+    }
+}
