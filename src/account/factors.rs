@@ -4,11 +4,12 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::confirmed::Confirmed;
 use super::throttle::Throttle;
-use super::{mail, totp};
+use super::{mail, sessions, totp};
 use crate::domain::refusal::{Result, rules};
 use crate::domain::session::Factor;
 use crate::domain::user::User;
 use crate::services::Context;
+use crate::store::links::LinkKind;
 
 const RECOVERY_CODES: usize = 10;
 /// Without the characters that look like others. Twelve of them give 59 bits.
@@ -90,7 +91,16 @@ pub struct Added {
     pub recovery_codes: Vec<String>,
 }
 
-pub(super) async fn added(tx: &Context, user: &User, factor: Factor, what: &str) -> Result<Added> {
+/// People add a factor when they fear that their password is known. So whoever is in by that alone
+/// is signed out, and an address that they have asked for can no longer be confirmed.
+pub(super) async fn added(tx: &Context, confirmed: &Confirmed, factor: Factor, what: &str) -> Result<Added> {
+    let user = &confirmed.user;
+    for session in tx.db.sessions_of(&user.id, tx.now).await? {
+        if session.id != confirmed.session.id && !session.authentication.is_multi_factor() {
+            sessions::end(tx, &session, user).await?;
+        }
+    }
+    tx.db.delete_links(&user.id, LinkKind::Verification).await?;
     record(tx, user, "factor.added", what).await?;
     let has_codes = tx.db.factors(&user.id).await?.recovery_codes > 0;
     Ok(Added {

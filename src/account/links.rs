@@ -100,10 +100,10 @@ pub(super) async fn spend(tx: &Context, link: &Link) -> Result<()> {
 
 /// Checks an address that someone wants mail sent to, and counts the request. The count is the
 /// same whether or not the address has an account.
-pub(super) async fn admit_request(cx: &Context, typed: &str) -> Result<String> {
+pub(super) async fn admit_request(cx: &Context, kind: LinkKind, typed: &str) -> Result<String> {
     let email = user::check_email(typed)?;
     crate::outbound::mail::recipient(&email)?;
     Throttle::address(cx, "mail", REQUESTS_PER_ADDRESS, 10 * MINUTE).count(cx).await?;
-    Throttle::recipient(cx, &email).count(cx).await?;
+    Throttle::recipient(cx, kind.into(), &email).count(cx).await?;
     Ok(email)
 }

@@ -52,10 +52,11 @@ pub(super) async fn send_link(
             format!("Reset your {brand} password"),
             format!("Someone asked to reset the password of {username} at {brand}.\nChoose a new one here:"),
         ),
+        // Without the user name: it may be any text, and this mail may go to anyone.
         LinkKind::Verification => (
             format!("Confirm your e-mail address for {brand}"),
             format!(
-                "The account {username} at {brand} wants to use this address.\nIf it is yours, confirm here:"
+                "Someone asked to use this address for their account at {brand}.\nIf that was you, confirm here:"
             ),
         ),
         LinkKind::Registration => (

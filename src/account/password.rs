@@ -1,7 +1,7 @@
 //! Checking a user's password. The sign-in page and the password grant both come through here.
 
 use super::throttle::Throttle;
-use crate::domain::refusal::{Result, rules};
+use crate::domain::refusal::{Refusal, Result, rules};
 use crate::domain::time::MINUTE;
 use crate::domain::user::{LONGEST_PASSWORD, User, normalise_password};
 use crate::services::Context;
@@ -33,7 +33,13 @@ pub fn throttle_of(user_id: &str) -> Throttle {
     Throttle::account(KIND, user_id)
 }
 
+/// Runs as a task of its own: a caller who hangs up during the hash must be counted all the same.
 pub async fn check(cx: &Context, login: &str, password: &str) -> Result<PasswordChecked> {
+    let (cx, login, password) = (cx.clone(), login.to_owned(), password.to_owned());
+    tokio::spawn(async move { judge(&cx, &login, &password).await }).await.map_err(Refusal::internal)?
+}
+
+async fn judge(cx: &Context, login: &str, password: &str) -> Result<PasswordChecked> {
     PASSWORD_TOO_LONG.require(normalise_password(password).len() <= LONGEST_PASSWORD)?;
     let user = cx.db.user_by_login(login).await?;
     let account = user

@@ -31,7 +31,7 @@ pub async fn update(cx: &Context, user: &User, changes: &[(&str, &str)]) -> Resu
 /// Mails a link to an address, new or unverified. Nothing changes until it is confirmed, and only
 /// its reader can learn that another account has it.
 pub async fn request_address(cx: &Context, confirmed: &Confirmed, typed: &str) -> Result<()> {
-    let email = links::admit_request(cx, typed).await?;
+    let email = links::admit_request(cx, LinkKind::Verification, typed).await?;
     let tx = confirmed.acting(cx).begin().await?;
     let user = confirmed.lock(&tx).await?;
     tx.db.delete_links(&user.id, LinkKind::Verification).await?;
@@ -53,8 +53,12 @@ pub async fn confirm_address(cx: &Context, user: &User, token: &str) -> Result<(
     let tx = cx.acting_as("user", &user.username).begin().await?;
     let mut user = links::owner(&tx, &link, true).await?;
     links::spend(&tx, &link).await?;
-    if user.email.as_deref().is_some_and(|old| comparable(old) != comparable(email)) {
+    if let Some(old) = user.email.as_deref().map(comparable).filter(|old| *old != comparable(email)) {
         mail::notify(&tx, &user, "Your e-mail address was changed").await?;
+        // An address that served as the name must be free for its next owner.
+        if comparable(&user.username) == old {
+            user.username = email.to_owned();
+        }
     }
     user.set_email(Some(email))?;
     (user.email_verified, user.updated_at) = (true, cx.now);

@@ -28,7 +28,7 @@ fn check_domain(cx: &Context, email: &str) -> Result<()> {
 /// Like [`reset::request`], it leaves the look-up to the outbox.
 pub async fn request(cx: &Context, typed: &str, flow: Option<String>) -> Result<()> {
     check_domain(cx, &crate::domain::user::check_email(typed)?)?;
-    let email = links::admit_request(cx, typed).await?;
+    let email = links::admit_request(cx, LinkKind::Registration, typed).await?;
     cx.enqueue(&Message::RegistrationRequest { email, flow }, HOUR).await?;
     cx.wake_outbox();
     Ok(())

@@ -18,7 +18,7 @@ const CHANGED: &str = "Your password was changed";
 /// Does not look the address up, so neither the reply nor its timing can tell whether it is known.
 /// The outbox goes on with [`answer`].
 pub async fn request(cx: &Context, typed: &str, flow: Option<String>) -> Result<()> {
-    let email = links::admit_request(cx, typed).await?;
+    let email = links::admit_request(cx, LinkKind::Reset, typed).await?;
     cx.enqueue(&Message::ResetRequest { email, flow }, HOUR).await?;
     cx.wake_outbox();
     Ok(())

@@ -92,9 +92,7 @@ pub async fn step_up(cx: &Context, signed_in: &SignedIn, factor: Factor) -> Resu
 pub async fn end(cx: &Context, session: &Session, user: &User) -> Result<Vec<String>> {
     let tx = cx.begin().await?;
     let clients = tx.db.session_clients(&session.id).await?;
-    if !tx.db.delete_session(&session.id).await? {
-        return Ok(Vec::new());
-    }
+    // Grants before the session, as everywhere, or two transactions could wait for each other.
     tx.db
         .revoke_grants(
             GrantFilter::Session { user_id: &user.id, session_id: &session.id },
@@ -102,6 +100,9 @@ pub async fn end(cx: &Context, session: &Session, user: &User) -> Result<Vec<Str
             cx.now,
         )
         .await?;
+    if !tx.db.delete_session(&session.id).await? {
+        return Ok(Vec::new());
+    }
     for client in clients.iter().filter(|client| client.settings.backchannel_logout_uri.is_some()) {
         let subject = subject::for_client(cx, client, &user.id);
         tx.enqueue(

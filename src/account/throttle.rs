@@ -16,7 +16,7 @@ rules! {
     pub TOO_MANY_FROM_ADDRESS: TemporarilyUnavailable [429], "Too many attempts from this address. Wait a little, then try again.",
         "If the address is your proxy's, name it in GRANTOR_TRUSTED_PROXIES, so that each user is counted alone.";
     TOO_MUCH_MAIL: TemporarilyUnavailable [429], "Several mails were asked for that address. Look in its inbox and spam folder, or try again later.",
-        "An address gets at most 5 links an hour. `grantor user reset-link NAME` is not limited.";
+        "An address gets at most 5 links of a kind an hour. `grantor user reset-link NAME` is not limited.";
 }
 
 pub struct Throttle {
@@ -53,11 +53,11 @@ impl Throttle {
         }
     }
 
-    /// Requests for mail to one address, known or not.
-    pub fn recipient(cx: &Context, email: &str) -> Self {
+    /// Requests for one kind of mail to one address, known or not.
+    pub fn recipient(cx: &Context, kind: &str, email: &str) -> Self {
         let mailbox = cx.vault.mac("mail recipient", &[&crate::domain::text::comparable(email)]);
         Self {
-            name: format!("mail:to:{mailbox}"),
+            name: format!("{kind}:to:{mailbox}"),
             limit: Limit::Window { most: 5, period: HOUR },
             rule: &TOO_MUCH_MAIL,
         }

@@ -5,7 +5,7 @@ use crate::account::{factors, mail, password, reset, sessions};
 use crate::domain::grant::Revocation;
 use crate::domain::refusal::{Refusal, Result};
 use crate::domain::user::User;
-use crate::domain::{Object, object, time};
+use crate::domain::{Object, object, text, time};
 use crate::services::Context;
 use crate::store::links::LinkKind;
 
@@ -64,6 +64,9 @@ pub async fn update(cx: &Context, name: &str, change: impl FnOnce(&mut User) -> 
         }
     } else if user.disabled && !before.disabled {
         sessions::end_everything(&tx, &mut user, Revocation::RevokedByOperator).await?;
+    }
+    if before.email.as_deref().map(text::comparable) != user.email.as_deref().map(text::comparable) {
+        mail::notify(&tx, &before, "Your e-mail address was changed by an administrator").await?;
     }
     tx.db.update_user(&user).await?;
 

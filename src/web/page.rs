@@ -151,7 +151,8 @@ async fn as_page(cx: Context, request: Request, next: Next) -> Response {
 struct ErrorPage<'a> {
     frame: Frame,
     title: &'a str,
-    text: &'a str,
+    /// Every second piece stood in backticks.
+    pieces: Vec<&'a str>,
     code: &'a str,
 }
 
@@ -166,7 +167,7 @@ pub fn error_page(cx: &Context, refusal: Refusal) -> Response {
     let page = Page::new(&ErrorPage {
         frame: Frame::new(cx),
         title,
-        text: &refusal.text,
+        pieces: refusal.text.split('`').collect(),
         code: refusal.code.as_str(),
     });
     // A page has no challenge to go with a 401.

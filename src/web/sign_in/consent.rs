@@ -53,20 +53,24 @@ pub(super) async fn show(
         .collect();
     flow.progress.asked = Some((signed_in.session.id.clone(), scope));
     let app = App::of(client);
+    let resources = match &flow.purpose {
+        Purpose::Authorize { request, .. } => request.terms.resources.clone(),
+        Purpose::Device { digest, .. } => device::resume(visit, digest).await?.request.terms.resources,
+        Purpose::Page { .. } => Vec::new(),
+    };
     let mut page = ConsentPage {
         frame: Frame::new(visit),
         app: &app,
         flow: flow.seal(visit)?,
         username: &signed_in.user.username,
         items,
-        resources: &[],
+        resources: &resources,
         destination: None,
         user_code: None,
     };
     match &flow.purpose {
         Purpose::Authorize { request, .. } => {
-            (page.resources, page.destination) =
-                (&request.terms.resources, Some(destination(&request.reply.redirect_uri)))
+            page.destination = Some(destination(&request.reply.redirect_uri))
         }
         Purpose::Device { user_code, .. } => page.user_code = Some(user_code),
         Purpose::Page { .. } => {}

@@ -212,12 +212,16 @@ impl Flow {
         self.advance_as(visit, signed_in).await
     }
 
-    pub(super) fn is_fresh(&self, signed_in: Option<&SignedIn>) -> bool {
-        signed_in.is_some_and(|signed_in| self.progress.signed_in.as_ref() == Some(&signed_in.session.id))
+    /// The session's own time counts too, since reloading a page seals the flow anew.
+    fn is_fresh(&self, visit: &Visit, signed_in: Option<&SignedIn>) -> bool {
+        signed_in.is_some_and(|SignedIn { session, .. }| {
+            self.progress.signed_in.as_ref() == Some(&session.id)
+                && visit.now - session.authentication.at <= PROGRESS_LASTS
+        })
     }
 
     async fn advance_as(self, visit: &Visit, signed_in: Option<SignedIn>) -> Result<Response> {
-        let fresh = self.is_fresh(signed_in.as_ref());
+        let fresh = self.is_fresh(visit, signed_in.as_ref());
         match (&self.purpose, signed_in) {
             (Purpose::Authorize { request, dialect }, signed_in) => {
                 let outcome = self.advance_authorization(visit, request, *dialect, signed_in).await;
@@ -257,7 +261,9 @@ impl Flow {
         let client = request.current_client(visit).await?;
         let step = async {
             match (
-                request.next(visit, &client, signed_in.as_ref(), self.is_fresh(signed_in.as_ref())).await?,
+                request
+                    .next(visit, &client, signed_in.as_ref(), self.is_fresh(visit, signed_in.as_ref()))
+                    .await?,
                 &signed_in,
             ) {
                 (Next::SignIn, _) | (_, None) => {

@@ -96,7 +96,7 @@ impl App {
             logo: settings.logo_uri.clone(),
             policy: settings.policy_uri.clone(),
             terms: settings.tos_uri.clone(),
-            self_described: matches!(client.origin, Origin::Registered | Origin::Document),
+            self_described: client.origin != Origin::Operator,
             publisher: (client.origin == Origin::Document).then(|| destination(&client.id)),
         }
     }
