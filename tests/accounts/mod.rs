@@ -1,1 +1,42 @@
 //! People's own accounts: factors, mail and recovery.
+
+mod authenticator;
+mod branding;
+mod links;
+mod mail;
+mod mailbox;
+mod own_account;
+mod passkeys;
+mod phone;
+mod second_factor;
+mod sign_up;
+mod step_up;
+
+use serde_json::Value;
+
+use crate::harness::*;
+
+const SECURITY: &str = "/account/security";
+const NEW_PASSWORD: &str = "a new and longer password";
+
+/// A new browser in which `name` has given their password.
+async fn signed_in(g: &Grantor, name: &str) -> Browser {
+    let mut browser = g.browser();
+    browser.go_through("/account", name).await;
+    browser
+}
+
+async fn is_signed_in(browser: &mut Browser) -> bool {
+    browser.open("/account").await.has("#sign-out")
+}
+
+/// Opens a page and submits its first form.
+async fn send_form(browser: &mut Browser, url: &str, typed: &[(&str, &str)]) -> Reply {
+    let page = browser.open(url).await;
+    browser.submit(&page, typed).await
+}
+
+/// The claims of the ID token that a redirect back to the app leads to.
+async fn id_token(g: &Grantor, app: &App, back: &Reply) -> Value {
+    g.verify(&app.redeem(&back.code(), &[]).await.ok().text("id_token")).await
+}
