@@ -19,7 +19,11 @@ import {
   watchCspViolations,
 } from "./harness/index.mjs";
 
-const [grantor, browser, site] = await Promise.all([startGrantor(), launchBrowser(), startSite()]);
+const [grantor, browser, site] = await Promise.all([
+  startGrantor({ GRANTOR_CLIENT_REGISTRATION: "open" }),
+  launchBrowser(),
+  startSite(),
+]);
 after(() => Promise.all([browser.close(), grantor.stop(), site.close()]));
 
 test("a user consents, edits her profile, withdraws access and signs out", async (t) => {
@@ -116,6 +120,15 @@ test("the pages that only tell something are accessible", async (t) => {
   const config = await discover(grantor, await grantor.addClient("--redirect-uri", site.callback));
   await page.goto((await beginFlow(config, site, { response_mode: "form_post", prompt: "none" })).url);
   await expectPage(page, "One moment");
+
+  const stranger = await oidc.dynamicClientRegistration(
+    new URL(grantor.issuer),
+    { redirect_uris: [site.callback] },
+    undefined,
+    { execute: [oidc.allowInsecureRequests] },
+  );
+  await page.goto((await beginFlow(stranger, site, { response_type: "unknown" })).url);
+  await expectPage(page, "The sign-in did not go ahead");
 });
 
 test("branded pages stay readable with a pale accent, and work under an issuer with a path", async (t) => {
