@@ -52,9 +52,17 @@ impl ProvenKey {
     /// Uses the proof up, on every replica. This is a write, so it waits until the rest of the
     /// request has proved sound: anyone can make a proof.
     pub async fn spend(&self, cx: &Context) -> Result<()> {
-        let spent_id = digest::of(&format!("proof {} {}", self.thumbprint, self.claims.jti));
-        DPOP_REPLAYED
-            .require(cx.db.spend(&spent_id, self.claims.iat as Timestamp + 2 * WINDOW, cx.now).await?)
+        let until = self.claims.iat as Timestamp + 2 * WINDOW;
+        DPOP_REPLAYED.require(cx.db.spend(&self.spent_id(), until, cx.now).await?)
+    }
+
+    /// Stops a copy of a whole request before it is taken for its sender's replay of a code.
+    pub async fn check_unspent(&self, cx: &Context) -> Result<()> {
+        DPOP_REPLAYED.require(!cx.db.is_spent(&self.spent_id()).await?)
+    }
+
+    fn spent_id(&self) -> String {
+        digest::of(&format!("proof {} {}", self.thumbprint, self.claims.jti))
     }
 }
 

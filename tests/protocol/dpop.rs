@@ -121,3 +121,14 @@ async fn a_thief_cannot_escape_replay_detection_by_binding_what_was_unbound() {
     proving(app.redeem("junk", &[]), &g, &thief).await.refused(400, "invalid_grant", "code_unknown");
     assert_eq!(g.database.count("spent_ids").await, 2);
 }
+
+#[tokio::test]
+async fn a_copy_of_a_whole_request_revokes_nothing() {
+    let (g, app) = Grantor::with_app("--public").await;
+    let key = Signer::new("ES256");
+    let code = app.code(&mut g.browser(), &[("dpop_jkt", &key.thumbprint())]).await;
+    let proof = key.proof(&g, "POST", "/token", json!({}));
+    let tokens = app.redeem(&code, &[]).header("dpop", &proof).await.ok();
+    app.redeem(&code, &[]).header("dpop", &proof).await.refused(400, "invalid_dpop_proof", "dpop_replayed");
+    assert!(app.is_active(&tokens).await);
+}

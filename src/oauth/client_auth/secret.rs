@@ -57,14 +57,17 @@ async fn matches_chosen(cx: &Context, client_id: &str, pairs: Vec<(String, Strin
     let cx = cx.clone();
     // In a task of its own, so that a caller who hangs up is counted all the same.
     let hashing = tokio::spawn(async move {
+        let mut verdict = Ok(false);
         for pair in &pairs {
-            if cx.hasher.verify(&pair.1, Some(&pair.0)).await.inspect_err(|_| doubt(&cx))? {
+            verdict = cx.hasher.verify(&pair.1, Some(&pair.0)).await;
+            if matches!(verdict, Ok(true)) {
                 cx.caches.proven_secrets.insert(proof(&cx, pair), ());
-                return Ok(true);
+                return verdict;
             }
         }
+        // A full hash queue counts too: a secret that is proven would have got past it.
         doubt(&cx);
-        throttle.count(&cx).await.map(|()| false)
+        throttle.count(&cx).await.and(verdict)
     });
     hashing.await.map_err(Refusal::internal)?
 }

@@ -44,6 +44,9 @@ async fn answer(cx: &Context, client: &Client, request: &ProtocolRequest) -> Res
         .ok_or_else(|| GRANT_TYPE_UNKNOWN.received(name))?;
     clients::check_grant(cx, client, grant_type)?;
     let key = dpop::verify(cx, client, request, None)?;
+    if let Some(key) = &key {
+        key.check_unspent(cx).await?;
+    }
     let request = TokenRequest { cx, client, params: &request.params, key: key.as_ref() };
 
     // A request that loses a race for its grant reads the grant again. It then finds a replay, a
