@@ -7,3 +7,4 @@ mod moving_in;
 mod operation;
 mod protocol;
 mod providers;
+mod safety;

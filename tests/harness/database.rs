@@ -76,10 +76,13 @@ impl Database {
         }
         match self.postgres_url() {
             Some(url) => rows!(PgConnection::connect(&url)),
-            None => rows!(SqliteConnection::connect(&format!(
-                "sqlite:{}",
-                self.folder().join("data/grantor.db").display()
-            ))),
+            None => {
+                std::fs::create_dir_all(self.folder().join("data")).unwrap();
+                rows!(SqliteConnection::connect(&format!(
+                    "sqlite:{}?mode=rwc",
+                    self.folder().join("data/grantor.db").display()
+                )))
+            }
         }
     }
 

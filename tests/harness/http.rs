@@ -48,7 +48,7 @@ impl Call {
     }
 
     pub fn header(mut self, name: &str, value: &str) -> Self {
-        self.head = self.head.header(name, value);
+        self.head = self.head.header(name, value.as_bytes());
         self
     }
 

@@ -46,17 +46,20 @@ impl Grantor {
 
     /// Settings go by their variables' names without `GRANTOR_`.
     pub async fn start_with(settings: &[(&str, &str)]) -> Self {
-        let database = Arc::new(Database::fresh().await);
-        let mut variables = database.variables();
-        variables.insert("GRANTOR_ISSUER".into(), ISSUER.into());
-        let grantor =
-            Self::open(variables, settings, Arc::new(AtomicI64::new(1_800_000_000)), database).await;
+        let grantor = Self::start_on(Database::fresh().await, settings).await;
         // Finding three RSA keys for every test would take longer than the tests.
         for (alg, pem) in keys::shared_rsa_keys() {
             grantor.cli(&format!("key import {} --alg {alg}", grantor.file("key.pem", pem))).await;
         }
         grantor.run_jobs().await;
         grantor
+    }
+
+    /// On a database as it is: nothing is added to it.
+    pub async fn start_on(database: Database, settings: &[(&str, &str)]) -> Self {
+        let mut variables = database.variables();
+        variables.insert("GRANTOR_ISSUER".into(), ISSUER.into());
+        Self::open(variables, settings, Arc::new(AtomicI64::new(1_800_000_000)), Arc::new(database)).await
     }
 
     async fn open(

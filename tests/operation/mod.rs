@@ -3,4 +3,5 @@
 mod commands;
 mod process;
 mod records;
+mod references;
 mod settings;
