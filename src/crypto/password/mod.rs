@@ -1,17 +1,22 @@
 //! Argon2id hashing, on the blocking pool, at most one hash per core, behind a bounded queue.
 
+mod stored;
+
 use std::sync::Arc;
 
 use argon2::Argon2;
+use argon2::password_hash::PasswordHasher;
 use argon2::password_hash::phc::PasswordHash;
-use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use tokio::sync::Semaphore;
 
+pub use self::stored::StoredHash;
 use crate::domain::refusal::{Refusal, Result, rules};
 use crate::domain::user::normalise_password;
 
 /// About two seconds of work for one core.
 const WAITING_PER_CORE: usize = 64;
+/// How every hash from [`Hasher::hash`] begins.
+pub const CURRENT_PREFIX: &str = "$argon2id$v=19$m=19456,t=2,p=1$";
 
 rules! {
     HASH_QUEUE_FULL: TemporarilyUnavailable, "The server is busy checking passwords. Try again in a moment.",
@@ -38,12 +43,15 @@ impl Hasher {
         self.run(move || hash(&password)).await?
     }
 
-    /// With no stored hash the answer is no, at the same cost.
+    /// With no stored hash the answer is no, at the cost of one of Grantor's own.
     pub async fn verify(&self, password: &str, stored: Option<&str>) -> Result<bool> {
-        let (password, stored) = (normalise_password(password), stored.map(str::to_owned));
-        self.run(move || match stored.as_deref().and_then(|stored| PasswordHash::new(stored).ok()) {
-            Some(stored) => Ok(Argon2::default().verify_password(password.as_bytes(), &stored).is_ok()),
-            None => hash(&password).map(|_| false),
+        // Another system hashed the password as it was typed.
+        let mut forms = vec![normalise_password(password), password.to_owned()];
+        forms.dedup();
+        let stored = stored.and_then(|stored| StoredHash::parse(stored).ok());
+        self.run(move || match stored {
+            Some(stored) => Ok(forms.iter().any(|form| stored.matches(form))),
+            None => forms.iter().try_for_each(|form| hash(form).map(drop)).map(|()| false),
         })
         .await?
     }
@@ -63,7 +71,7 @@ impl Hasher {
 
 /// Whether a stored hash is of the kind that [`Hasher::hash`] makes.
 pub fn is_current(stored: &str) -> bool {
-    stored.starts_with("$argon2id$v=19$m=19456,t=2,p=1$")
+    stored.starts_with(CURRENT_PREFIX)
 }
 
 fn hash(password: &str) -> Result<String> {
