@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use anyhow::{Context as _, Result};
 use strum::VariantArray;
 
+use super::input::Input;
+use super::master_key::RotateMaster;
 use super::output::Output;
 use crate::admin::keys::{self, Duty};
 use crate::config::sources::read_secret;
@@ -47,6 +49,8 @@ pub enum Command {
         #[arg(allow_hyphen_values = true)]
         kid: String,
     },
+    /// Replace the master key; no token, session or password is affected
+    RotateMaster(RotateMaster),
 }
 
 fn kind(name: &str) -> Result<KeyKind, &'static str> {
@@ -54,7 +58,7 @@ fn kind(name: &str) -> Result<KeyKind, &'static str> {
 }
 
 impl Command {
-    pub async fn run(self, cx: &Context) -> Result<Output> {
+    pub async fn run(self, cx: &Context, input: &Input) -> Result<Output> {
         let duty = |now: bool| if now { Duty::Now } else { Duty::Next };
         match self {
             Self::List => {
@@ -86,6 +90,7 @@ impl Command {
                 .await?;
                 Ok(Output::details(&keys::describe(&key, cx.now), &["kid", "alg", "state"]))
             }
+            Self::RotateMaster(command) => command.run(cx, input).await,
             Self::Retire { kid } => {
                 let key = keys::retire(cx, &kid).await?;
                 Ok(Output::new(

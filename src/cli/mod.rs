@@ -1,11 +1,16 @@
 //! The command line, a file per subcommand.
 
+mod apply;
 mod audit;
 mod client;
 mod demo;
+mod doctor;
+mod export;
 mod healthcheck;
+mod import;
 pub mod input;
 mod key;
+mod master_key;
 mod migrate;
 mod org;
 pub mod output;
@@ -82,6 +87,15 @@ enum Stored {
     /// List and revoke permanent tokens, or revoke grants in bulk
     #[command(subcommand)]
     Token(token::Command),
+    /// Make clients, scopes, roles and organizations match a TOML file
+    Apply(apply::Apply),
+    /// Print the clients, scopes, roles and organizations as a file for `grantor apply`, without secrets
+    Export,
+    /// Bring in users from a CSV file, or a whole Keycloak realm
+    #[command(subcommand)]
+    Import(import::Command),
+    /// Check the database, the keys, the clock, mail, the issuer URL and the clients' settings
+    Doctor,
     /// Explain a refusal: the rule, what was received, what was expected, and the fix
     Why(why::Why),
     /// Show who did what, when and from where
@@ -94,11 +108,15 @@ impl Stored {
             Self::Migrate => migrate::run(cx).await,
             Self::Client(command) => command.run(cx, input).await,
             Self::User(command) => command.run(cx, input).await,
-            Self::Key(command) => command.run(cx).await,
+            Self::Key(command) => command.run(cx, input).await,
             Self::Org(command) => command.run(cx).await,
             Self::Role(command) => command.run(cx).await,
             Self::Scope(command) => command.run(cx).await,
             Self::Token(command) => command.run(cx).await,
+            Self::Apply(command) => command.run(cx, input).await,
+            Self::Export => export::run(cx).await,
+            Self::Import(command) => command.run(cx).await,
+            Self::Doctor => Ok(doctor::run(cx).await),
             Self::Why(command) => command.run(cx).await,
             Self::Audit(command) => command.run(cx).await,
         }
@@ -137,10 +155,14 @@ impl Invocation {
 
     async fn run(self, input: Input) -> Result<output::Printed> {
         match self.cli.command {
-            Command::Serve(serve) => {
-                serve.run(self.settings, self.cli.json).await.map(|()| output::Printed::default())
-            }
+            Command::Serve(serve) => serve
+                .run(self.settings, &input.variables, self.cli.json)
+                .await
+                .map(|()| output::Printed::default()),
             Command::Healthcheck => Ok(healthcheck::run(&self.settings.server).await?.printed(self.cli.json)),
+            Command::Stored(Stored::Doctor) => {
+                Ok(doctor::open_and_run(self.settings).await.printed(self.cli.json))
+            }
             Command::Stored(_) => {
                 let services =
                     Services::open(self.settings.clone(), time::system_clock(), Patience::Command).await?;

@@ -10,10 +10,11 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
-use super::demo;
+use super::{apply, demo};
 use crate::admin::keys;
 use crate::config::Settings;
 use crate::config::logging::{LogFormat, LogSettings};
+use crate::config::sources::Variables;
 use crate::domain::time;
 use crate::services::Services;
 use crate::store::{Location, Patience};
@@ -28,7 +29,7 @@ pub struct Serve {
 }
 
 impl Serve {
-    pub async fn run(self, mut settings: Settings, json: bool) -> Result<()> {
+    pub async fn run(self, mut settings: Settings, variables: &Variables, json: bool) -> Result<()> {
         start_logging(&settings.logging);
         let scratch = self.demo.then(|| demo::confine(&mut settings)).transpose()?;
         let stop = stop_on_signal()?;
@@ -39,6 +40,7 @@ impl Serve {
         let cx = services.context();
         keys::maintain(&cx).await?;
         cx.reload_keys().await?;
+        apply::at_start(&cx, variables).await?;
         let extra = if self.demo { demo::prepare(&cx, json).await? } else { Router::new() };
 
         let jobs_stop = CancellationToken::new();

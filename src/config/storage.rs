@@ -1,4 +1,4 @@
-//! The database and the master key.
+//! The database, the master key, and what is put into the database at the start.
 
 use std::path::PathBuf;
 
@@ -20,4 +20,12 @@ pub struct StorageSettings {
     /// 32 bytes in base64 that seal the stored keys; required with Postgres [default: generated, for SQLite]
     #[arg(long, value_name = "KEY")]
     pub master_key: Option<String>,
+
+    /// A file of clients, scopes, roles and organizations to apply before serving, as `grantor apply` does
+    #[arg(long, value_name = "FILE")]
+    pub apply: Option<PathBuf>,
+
+    /// Also delete what that file does not name
+    #[arg(long)]
+    pub apply_prune: bool,
 }

@@ -2,9 +2,16 @@
 
 use super::Db;
 use super::row::{Row, params};
+use crate::crypto::random;
 use crate::domain::key::{KeyKind, StoredKey};
 use crate::domain::refusal::Result;
 use crate::domain::time::Timestamp;
+
+pub struct SealedRoot {
+    pub sealed: String,
+    /// Whether it is under the new key of a rotation that has not been finished.
+    pub incoming: bool,
+}
 
 fn read(row: &mut Row) -> Result<StoredKey> {
     Ok(StoredKey {
@@ -18,8 +25,24 @@ fn read(row: &mut Row) -> Result<StoredKey> {
 }
 
 impl Db {
-    pub async fn sealed_root(&self) -> Result<Option<String>> {
-        self.one("SELECT sealed FROM secrets WHERE name = 'root'", params![], Row::get).await
+    /// The root secret under each master key that opens it: one, except during a rotation.
+    pub async fn sealed_roots(&self) -> Result<Vec<SealedRoot>> {
+        let sql = "SELECT sealed, name <> 'root' FROM secrets WHERE name LIKE 'root%'";
+        self.all(sql, params![], |row| Ok(SealedRoot { sealed: row.get()?, incoming: row.get()? })).await
+    }
+
+    /// Each incoming key has a row of its own, so that one rotation cannot overwrite another's.
+    pub async fn add_incoming_root(&self, sealed: &str) -> Result<()> {
+        let name = format!("root {}", random::id());
+        self.execute("INSERT INTO secrets (name, sealed) VALUES ($1, $2)", params![&name, sealed])
+            .await
+            .map(drop)
+    }
+
+    /// Call it inside a transaction.
+    pub async fn keep_only_root(&self, sealed: &str) -> Result<()> {
+        self.execute("UPDATE secrets SET sealed = $1 WHERE name = 'root'", params![sealed]).await?;
+        self.execute("DELETE FROM secrets WHERE name LIKE 'root %'", params![]).await.map(drop)
     }
 
     /// Of replicas that start together, the first one wins.

@@ -1,1 +1,22 @@
-//! Taking over users and clients from another server.
+//! Moving in from another system: `grantor import`.
+//!
+//! An import reads and checks its whole file first, and then writes in one transaction. A fault in
+//! the file stops it; something that Grantor has no place for becomes a note in the report.
+
+pub mod csv;
+pub mod keycloak;
+mod people;
+mod report;
+
+pub use report::{Note, Report};
+
+/// Is told the step at hand, and how many of its items are done out of how many.
+pub type Progress<'a> = &'a (dyn Fn(&'static str, usize, usize) + Sync);
+
+#[derive(Clone, Copy)]
+pub struct Options<'a> {
+    pub dry_run: bool,
+    /// Leave alone what exists already, instead of calling it a fault.
+    pub skip_existing: bool,
+    pub progress: Progress<'a>,
+}

@@ -1,0 +1,133 @@
+//! Making clients match the file.
+
+use super::file::WantedClient;
+use super::secrets::Hashed;
+use super::{Action, Change, Run, Wanted};
+use crate::admin::clients::{self, jwt_secret_purpose};
+use crate::domain::client::{Client, ClientSettings, GrantType, Origin};
+use crate::domain::grant::Terms;
+use crate::domain::refusal::{Refusal, Result};
+use crate::domain::session::Authentication;
+use crate::domain::uri;
+use crate::services::Context;
+use crate::store::Page;
+
+impl Run<'_> {
+    pub(super) async fn client(
+        &mut self,
+        id: &str,
+        wanted: &WantedClient,
+        hashed: Option<&Hashed>,
+    ) -> Result<()> {
+        let tx = self.tx;
+        let old = tx.db.client(id, tx.now).await?;
+        if old.as_ref().is_some_and(|old| old.origin != Origin::Operator) {
+            return Err(Refusal::conflict(
+                "A client with this id belongs to a partner or registered itself. Choose another id, or remove that client.",
+            ));
+        }
+        let blank = || Client::new(id.to_owned(), ClientSettings::default(), Origin::Operator, tx.now);
+        let mut new = Client { settings: wanted.settings.clone(), ..old.clone().unwrap_or_else(blank) };
+        give_secrets(tx, &mut new, wanted, hashed).await?;
+
+        let (change, (_, made)) = match old {
+            None => (Change::new(Action::Add, "client", id), clients::add(tx, new).await?),
+            Some(old) => {
+                let change = difference(&old, &new);
+                if change.details.is_empty() {
+                    return Ok(());
+                }
+                let ended = grants_ended(tx, &old, &new.settings).await?;
+                self.outcome.grants_ended += ended;
+                let replace = |client: &mut Client| {
+                    *client = new;
+                    Ok(())
+                };
+                (
+                    change.counting("grants that can no longer be refreshed", ended),
+                    clients::update(tx, id, replace).await?,
+                )
+            }
+        };
+        self.outcome.changes.push(change);
+        if made.client_secret.is_some() || made.jwt_secret.is_some() {
+            self.outcome.secrets.insert(id.to_owned(), made);
+        }
+        Ok(())
+    }
+
+    pub(super) async fn other_clients(&mut self, wanted: &Wanted) -> Result<()> {
+        let tx = self.tx;
+        for old in tx.db.clients(&Page::ALL, tx.now).await? {
+            if old.origin != Origin::Operator || wanted.clients.contains_key(&old.id) {
+                continue;
+            }
+            let live = tx.db.count_live_grants(&old.id, tx.now).await?;
+            if self.drops(Change::new(Action::Remove, "client", &old.id).counting("live grants", live)) {
+                clients::remove(tx, &old.id).await?;
+                self.outcome.grants_ended += live;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A secret that the file does not mention stays as it is.
+async fn give_secrets(
+    cx: &Context,
+    client: &mut Client,
+    wanted: &WantedClient,
+    hashed: Option<&Hashed>,
+) -> Result<()> {
+    if let Some((secret, hashed)) = wanted.secret.as_ref().zip(hashed) {
+        let hash = Some(hashed.in_place_of(cx, secret, client.secret_hash.as_ref()).await?);
+        if hash != client.secret_hash {
+            (client.secret_hash, client.previous_secret) = (hash, None);
+        }
+    }
+    if let Some(secret) = wanted.jwt_secret.as_ref().map(String::as_bytes) {
+        let purpose = jwt_secret_purpose(&client.id);
+        let stored = client.sealed_jwt_secret.as_ref().and_then(|sealed| cx.vault.open(&purpose, sealed));
+        if stored.as_deref() != Some(secret) {
+            client.sealed_jwt_secret = Some(cx.vault.seal(&purpose, secret)?);
+        }
+    }
+    Ok(())
+}
+
+fn difference(old: &Client, new: &Client) -> Change {
+    let before = old.settings.members();
+    let mut change = Change::new(Action::Update, "client", &old.id);
+    for (name, value) in new.settings.members() {
+        change = change.setting(&name, &before.get(&name), &value);
+    }
+    let secrets = [
+        ("client_secret", old.secret_hash != new.secret_hash),
+        ("jwt_secret", old.sealed_jwt_secret != new.sealed_jwt_secret),
+    ];
+    change
+        .details
+        .extend(secrets.iter().filter(|(_, differs)| *differs).map(|(name, _)| format!("{name}: replaced")));
+    change
+}
+
+/// How many grants could be refreshed under the old settings and cannot under the new ones.
+async fn grants_ended(cx: &Context, old: &Client, new: &ClientSettings) -> Result<i64> {
+    let refreshes = |settings: &ClientSettings, terms: &Terms| {
+        let registered = |target: &String| {
+            *target == old.id || settings.resources.iter().any(|own| uri::same_resource(own, target))
+        };
+        settings.grant_types.contains(&GrantType::RefreshToken)
+            && (!settings.require_mfa
+                || terms.authentication.as_ref().is_some_and(Authentication::is_multi_factor))
+            && terms.resources.iter().all(registered)
+    };
+    let was = &old.settings;
+    if (&was.grant_types, was.require_mfa, &was.resources)
+        == (&new.grant_types, new.require_mfa, &new.resources)
+    {
+        return Ok(0);
+    }
+    let grants = cx.db.refreshable_grants(&old.id, cx.now).await?;
+    Ok(grants.iter().filter(|terms| refreshes(was, terms) && !refreshes(new, terms)).count() as i64)
+}

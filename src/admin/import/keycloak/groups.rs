@@ -1,0 +1,119 @@
+//! Groups as organizations. Those do not nest, so each is named by its path and is given the roles
+//! of the groups above it.
+
+use std::collections::BTreeSet;
+
+use super::format::{Group, Realm};
+use super::roles::{self, Catalogue};
+use crate::admin::import::{Options, Report, people};
+use crate::domain::access::Organization;
+use crate::domain::refusal::Result;
+use crate::domain::text;
+use crate::services::Context;
+use crate::store::Assignee;
+
+pub struct Incoming {
+    /// Without the slash in front.
+    pub path: String,
+    pub administers: bool,
+    organization: Organization,
+    roles: BTreeSet<usize>,
+}
+
+pub fn convert<'a>(
+    realm: &'a Realm,
+    catalogue: &Catalogue<'a>,
+    report: &mut Report,
+) -> Result<Vec<Incoming>> {
+    let mut converted: Vec<Incoming> = Vec::new();
+    let mut taken = BTreeSet::new();
+    let mut waiting: Vec<(&Group, Option<usize>)> =
+        realm.groups.iter().rev().map(|group| (group, None)).collect();
+    while let Some((group, parent)) = waiting.pop() {
+        let parent = parent.and_then(|position| converted.get(position));
+        let derived =
+            || parent.map_or_else(|| group.name.clone(), |parent| format!("{}/{}", parent.path, group.name));
+        let path = group.path.as_deref().map_or_else(derived, |path| without_root(path).to_owned());
+        let Some(wanted) =
+            report.checked(format_args!("group `{path}`"), text::label("group's path", &path, 200))?
+        else {
+            continue;
+        };
+
+        // Keycloak tells `Sales` from `sales`.
+        let (mut name, mut count) = (wanted.clone(), 1);
+        while !taken.insert(text::comparable(&name)) {
+            count += 1;
+            name = format!("{wanted} ({count})");
+        }
+        if name != wanted {
+            let problem = format!(
+                "Its name differs from another's only in case, so it became the organization `{name}`."
+            );
+            report.note("group", &path, problem, "Make the apps look for that name.");
+        }
+        let held = || roles::names(&group.realm_roles, &group.client_roles);
+        let mut roles = catalogue.implied_by(held());
+        roles.extend(parent.iter().flat_map(|parent| &parent.roles));
+        let administers = catalogue.administers(held()) || parent.is_some_and(|parent| parent.administers);
+        let organization = Organization {
+            id: group.id.clone().unwrap_or_else(|| uuid::Uuid::new_v4().to_string()),
+            name,
+            description: group
+                .description
+                .as_deref()
+                .and_then(|words| text::label("description", words, 1000).ok()),
+            website: None,
+        };
+        waiting.extend(group.sub_groups.iter().rev().map(|child| (child, Some(converted.len()))));
+        converted.push(Incoming { path, administers, organization, roles });
+    }
+    Ok(converted)
+}
+
+pub fn without_root(path: &str) -> &str {
+    path.strip_prefix('/').unwrap_or(path)
+}
+
+/// Returns the id of each group's organization.
+pub async fn store(
+    tx: &Context,
+    groups: &[Incoming],
+    role_ids: &[Option<String>],
+    report: &mut Report,
+    options: Options<'_>,
+) -> Result<Vec<Option<String>>> {
+    let mut ids = Vec::new();
+    for Incoming { path, organization, roles, .. } in groups {
+        let id = &organization.id;
+        if tx.db.insert_organization(organization).await? {
+            tx.audit("organization.added", &organization.name, "").await?;
+            for role in people::among(role_ids, roles) {
+                tx.db.assign_role(role, Assignee::Organization(id)).await?;
+            }
+            report.imported.organizations += 1;
+            ids.push(Some(id.clone()));
+            continue;
+        }
+        // Only the id shows that it is this very group. A namesake may have rights that the members never had.
+        let is_same = tx.db.organization(id).await?.is_some_and(|existing| existing.id == *id);
+        if !options.skip_existing {
+            report.fault(
+                format_args!("group `{path}`"),
+                "It exists already as an organization; --skip-existing passes over such groups.",
+            );
+        } else if is_same {
+            report.left_alone("group", &BTreeSet::from([path.clone()]));
+        } else {
+            let problem = "Not imported: another organization has its name. Nobody was added to that one.";
+            report.note(
+                "group",
+                path,
+                problem,
+                "If they are the same, run `grantor org add-member` for its members.",
+            );
+        }
+        ids.push(is_same.then(|| id.clone()));
+    }
+    Ok(ids)
+}

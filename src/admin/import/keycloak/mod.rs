@@ -1,0 +1,60 @@
+//! A Keycloak realm: its users, clients, roles, groups and signing keys.
+
+mod clients;
+mod credentials;
+mod format;
+mod groups;
+mod keys;
+mod leftovers;
+mod roles;
+mod settings;
+mod users;
+
+pub use format::Export;
+
+use super::people::{self, Targets};
+use super::{Options, Report};
+use crate::domain::refusal::Result;
+use crate::services::Context;
+use crate::store::Lock;
+
+pub async fn import(
+    cx: &Context,
+    export: Export,
+    realm: Option<&str>,
+    options: Options<'_>,
+) -> Result<Report> {
+    let realm = export.choose(realm)?;
+    let mut report = Report::default();
+    let mut clients = clients::convert(cx, &realm, &mut report).await?;
+    let catalogue = roles::Catalogue::of(&realm, &clients, &mut report)?;
+    let groups = groups::convert(&realm, &catalogue, &mut report)?;
+    let mut newcomers =
+        users::convert(cx, &realm, &catalogue, &groups, &mut report, options.progress).await?;
+    let keys = keys::convert(&realm, &mut report)?;
+    leftovers::note(&realm, &mut report);
+    people::find_doubles(&newcomers, &mut report);
+
+    // The small things are written as they are compared; a fault rolls them back.
+    let tx = cx.begin_holding(Lock::Configuration).await?;
+    clients::store(&tx, &realm, &mut clients, &mut report, options).await?;
+    let roles = catalogue.store(&tx, &clients, &mut report).await?;
+    let organizations = groups::store(&tx, &groups, &roles, &mut report, options).await?;
+    people::find_existing(&tx, &mut newcomers, &mut report, options).await?;
+    if !report.faults.is_empty() {
+        return Ok(report.stopped());
+    }
+    people::store(&tx, &newcomers, &Targets { roles, organizations }, &mut report, options).await?;
+    // Last, because it takes the lock that a server needs to rotate its keys.
+    keys::store(&tx, &keys, &mut report).await?;
+    tx.audit(
+        "user.imported",
+        &format!("Keycloak realm {}", realm.realm),
+        &format!("{} users", newcomers.len()),
+    )
+    .await?;
+    if !options.dry_run {
+        tx.commit().await?;
+    }
+    Ok(report)
+}

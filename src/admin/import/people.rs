@@ -1,0 +1,174 @@
+//! Checking and storing users in bulk, whichever file they came from.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::{Options, Report};
+use crate::account::totp;
+use crate::domain::refusal::{Refusal, Result};
+use crate::domain::user::User;
+use crate::services::Context;
+use crate::store::bulk::Tie;
+
+/// Rows between two reports of progress.
+const STRIDE: usize = 1000;
+
+pub(super) const SET_A_PASSWORD: &str =
+    "The user can reset the password by mail, or run `grantor user set-password NAME`.";
+pub(super) const ENROL_AGAIN: &str = "Ask the user to set up a second factor again, at /account. Until they have one, the password alone signs them in, except to clients with `require_mfa`.";
+
+pub(super) struct Newcomer {
+    /// Where the file has the user, for messages.
+    pub place: String,
+    pub user: User,
+    pub authenticators: Vec<Authenticator>,
+    /// Positions in [`Targets::roles`].
+    pub roles: BTreeSet<usize>,
+    /// Positions in [`Targets::organizations`].
+    pub organizations: BTreeSet<usize>,
+}
+
+pub(super) struct Authenticator {
+    pub seed: Vec<u8>,
+    pub algorithm: totp::Algorithm,
+    pub digits: u8,
+    pub period: u64,
+}
+
+/// The ids of what users can hold or belong to; `None` for one that was skipped.
+#[derive(Default)]
+pub(super) struct Targets {
+    pub roles: Vec<Option<String>>,
+    pub organizations: Vec<Option<String>>,
+}
+
+impl Newcomer {
+    pub fn new(place: String, user: User) -> Self {
+        Self {
+            place,
+            user,
+            authenticators: Vec::new(),
+            roles: BTreeSet::new(),
+            organizations: BTreeSet::new(),
+        }
+    }
+}
+
+/// An id that is to become a `sub` (OpenID Connect Core section 2).
+pub(super) fn check_id(id: &str) -> Result<String> {
+    if id.is_empty() || id.len() > 255 || !id.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(Refusal::invalid(
+            "A user's id must be 1 to 255 printable ASCII characters, without spaces.",
+        ));
+    }
+    Ok(id.to_owned())
+}
+
+/// Reports those whose id, name or address an earlier entry has.
+pub(super) fn find_doubles(newcomers: &[Newcomer], report: &mut Report) {
+    let (mut ids, mut logins) = (HashMap::new(), HashMap::new());
+    for Newcomer { place, user, .. } in newcomers {
+        if let Some(other) = ids.insert(&user.id, place) {
+            report.fault(place, format_args!("The id `{}` is also that of {other}.", user.id));
+            continue;
+        }
+        let double =
+            user.logins().into_iter().find_map(|login| Some((logins.insert(login.clone(), place)?, login)));
+        if let Some((other, login)) = double {
+            report
+                .fault(place, format_args!("The name or e-mail address `{login}` is also that of {other}."));
+        }
+    }
+}
+
+/// Reports or drops those whose id, name or address a stored user has.
+pub(super) async fn find_existing(
+    tx: &Context,
+    newcomers: &mut Vec<Newcomer>,
+    report: &mut Report,
+    options: Options<'_>,
+) -> Result<()> {
+    let mut skipped = BTreeSet::new();
+    for (index, chunk) in newcomers.chunks(STRIDE).enumerate() {
+        (options.progress)("Comparing", index * STRIDE, newcomers.len());
+        let logins: Vec<Vec<String>> = chunk.iter().map(|each| each.user.logins()).collect();
+        let taken_logins =
+            tx.db.taken_logins(&logins.iter().flatten().map(String::as_str).collect::<Vec<_>>()).await?;
+        let taken_ids =
+            tx.db.taken_user_ids(&chunk.iter().map(|each| &*each.user.id).collect::<Vec<_>>()).await?;
+        for (Newcomer { place, user, .. }, logins) in chunk.iter().zip(&logins) {
+            match logins.iter().find(|login| taken_logins.contains(*login)).or(taken_ids.get(&user.id)) {
+                Some(_) if options.skip_existing => drop(skipped.insert(user.username.clone())),
+                Some(taken) => report.fault(
+                    place,
+                    format_args!(
+                        "The user `{taken}` exists already; --skip-existing passes over such users."
+                    ),
+                ),
+                None => {}
+            }
+        }
+    }
+    newcomers.retain(|each| !skipped.contains(&each.user.username));
+    report.left_alone("user", &skipped);
+    Ok(())
+}
+
+/// A table at a time: Postgres plans the check of a foreign key for the size that `users` has then.
+pub(super) async fn store(
+    tx: &Context,
+    newcomers: &[Newcomer],
+    targets: &Targets,
+    report: &mut Report,
+    options: Options<'_>,
+) -> Result<()> {
+    for (index, chunk) in newcomers.chunks(STRIDE).enumerate() {
+        (options.progress)("Storing users", index * STRIDE, newcomers.len());
+        tx.db.insert_users(&chunk.iter().map(|each| &each.user).collect::<Vec<_>>()).await?;
+    }
+    for (index, chunk) in newcomers.chunks(STRIDE).enumerate() {
+        (options.progress)("Linking users", index * STRIDE, newcomers.len());
+        let logins: Vec<Vec<String>> = chunk.iter().map(|each| each.user.logins()).collect();
+        let (mut named, mut roles, mut members) = (Vec::new(), Vec::new(), Vec::new());
+        for (each, logins) in chunk.iter().zip(&logins) {
+            let id = &*each.user.id;
+            named.extend(logins.iter().map(|login| (&**login, id)));
+            roles.extend(among(&targets.roles, &each.roles).map(|role| (role, id)));
+            members.extend(
+                among(&targets.organizations, &each.organizations).map(|organization| (organization, id)),
+            );
+            store_authenticators(tx, each, report).await?;
+        }
+        tx.db.insert_ties(Tie::Login, &named).await?;
+        tx.db.insert_ties(Tie::Role, &roles).await?;
+        tx.db.insert_ties(Tie::Organization, &members).await?;
+    }
+    report.imported.users = newcomers.len();
+    report.imported.passwords = newcomers.iter().filter(|each| each.user.password_hash.is_some()).count();
+    Ok(())
+}
+
+pub(super) fn among<'a>(
+    ids: &'a [Option<String>],
+    positions: &'a BTreeSet<usize>,
+) -> impl Iterator<Item = &'a str> {
+    positions.iter().filter_map(|position| ids.get(*position)?.as_deref())
+}
+
+async fn store_authenticators(tx: &Context, newcomer: &Newcomer, report: &mut Report) -> Result<()> {
+    let user = &newcomer.user;
+    for Authenticator { seed, algorithm, digits, period } in &newcomer.authenticators {
+        match totp::import(tx, &user.id, seed, *algorithm, *digits, *period).await {
+            Ok(added) => report.imported.authenticators += usize::from(added),
+            Err(refusal) if refusal.is_transient() => return Err(refusal),
+            Err(refusal) => {
+                report.note(
+                    "user",
+                    &user.username,
+                    format!("A second factor was not imported. {refusal}"),
+                    ENROL_AGAIN,
+                );
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,1 +1,0 @@
-//! Reading and writing many rows at once, for imports and for configuration files.

@@ -1,0 +1,55 @@
+//! Questions about the database as a whole.
+
+use crate::crypto::password::CURRENT_PREFIX;
+use crate::domain::grant::Terms;
+use crate::domain::refusal::Result;
+use crate::domain::time::Timestamp;
+use crate::store::Db;
+use crate::store::row::{Param, Row, params};
+
+impl Db {
+    async fn number(&self, sql: &'static str, values: &[Param<'_>]) -> Result<i64> {
+        Ok(self.one(sql, values, Row::get::<Option<i64>>).await?.flatten().unwrap_or_default())
+    }
+
+    pub async fn count_live_grants(&self, client_id: &str, now: Timestamp) -> Result<i64> {
+        let sql = "SELECT COUNT(*) FROM grants WHERE client_id = $1 AND revoked IS NULL AND expires_at > $2";
+        self.number(sql, params![client_id, now]).await
+    }
+
+    /// The terms of a client's grants whose refresh token works.
+    pub async fn refreshable_grants(&self, client_id: &str, now: Timestamp) -> Result<Vec<Terms>> {
+        let sql =
+            "SELECT terms FROM grants WHERE client_id = $1 AND revoked IS NULL AND refresh_expires_at > $2";
+        self.all(sql, params![client_id, now], Row::json).await
+    }
+
+    pub async fn count_members_of(&self, organization_id: &str) -> Result<i64> {
+        self.number("SELECT COUNT(*) FROM members WHERE organization_id = $1", params![organization_id]).await
+    }
+
+    /// The users whose password has not been rehashed since its import.
+    pub async fn count_imported_hashes(&self) -> Result<i64> {
+        let pattern = format!("{CURRENT_PREFIX}%");
+        self.number("SELECT COUNT(*) FROM users WHERE password_hash NOT LIKE $1", params![&pattern]).await
+    }
+
+    /// The time of the latest audit event, or 0.
+    pub async fn latest_event_time(&self) -> Result<Timestamp> {
+        self.number("SELECT MAX(at) FROM audit_events", params![]).await
+    }
+
+    /// The time by the database server's clock. SQLite has none of its own.
+    pub async fn server_time(&self) -> Result<Option<Timestamp>> {
+        if !self.is_postgres().await {
+            return Ok(None);
+        }
+        self.number("SELECT floor(extract(epoch FROM clock_timestamp()))::bigint", params![]).await.map(Some)
+    }
+
+    /// Makes a write and takes it back, which a read-only database refuses.
+    pub async fn try_writing(&self) -> Result<()> {
+        let tx = self.begin().await?;
+        tx.execute("UPDATE secrets SET sealed = sealed WHERE name = 'root'", params![]).await.map(drop)
+    }
+}
