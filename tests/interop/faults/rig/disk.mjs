@@ -1,10 +1,12 @@
 // A small file system that a test can fill.
 
 import { execFileSync } from "node:child_process";
-import { rm, writeFile } from "node:fs/promises";
+import { appendFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { run } from "../../harness/program.mjs";
 import { defer, scratchFolder } from "./cleanup.mjs";
+
+const MEBIBYTE = Buffer.alloc(1 << 20);
 
 /**
  * @param {import("./cleanup.mjs").Test} t
@@ -22,10 +24,13 @@ export async function mountDisk(t, mebibytes) {
   const ballast = join(folder, "ballast");
   return {
     folder,
-    fill: () =>
-      writeFile(ballast, Buffer.alloc(mebibytes << 20)).catch((error) => {
-        if (error.code !== "ENOSPC") throw error;
-      }),
+    async fill() {
+      try {
+        for (let written = 0; written < mebibytes; written++) await appendFile(ballast, MEBIBYTE);
+      } catch (error) {
+        if (/** @type {NodeJS.ErrnoException} */ (error).code !== "ENOSPC") throw error;
+      }
+    },
     free: () => rm(ballast),
   };
 }
