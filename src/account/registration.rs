@@ -69,6 +69,8 @@ pub async fn finish(cx: &Context, link: &Link, mut user: User, password: &str) -
     user.password_hash = Some(reset::hash_new(cx, password).await?);
     let tx = cx.acting_as("user", &user.username).begin().await?;
     links::spend(&tx, link).await?;
+    // Commands take a user by id or by name, so a name must not pass for an imported id.
+    USERNAME_TAKEN.require(tx.db.user(&user.username).await?.is_none())?;
     let inserted = tx.db.insert_user(&user).await;
     inserted
         .map_err(|refusal| if refusal.code == Code::Conflict { USERNAME_TAKEN.refuse() } else { refusal })?;

@@ -36,7 +36,7 @@ pub struct ServerSettings {
     pub trusted_proxies: Vec<IpNet>,
 
     /// The most connections served at once; further ones wait
-    #[arg(long, value_name = "N", default_value_t = 2048, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    #[arg(long, value_name = "N", default_value_t = 1024, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     pub max_connections: u32,
 }
 

@@ -2,6 +2,7 @@
 
 use super::Db;
 use super::clients::{client_columns, read_client};
+use super::lookup::lookup;
 use super::row::{Row, json, params};
 use super::users::{read_user, user_columns};
 use crate::domain::client::Client;
@@ -10,14 +11,21 @@ use crate::domain::session::Session;
 use crate::domain::time::Timestamp;
 use crate::domain::user::User;
 
-/// Sessions that count at `$2`, each with its user.
-macro_rules! live_sessions {
+/// Sessions that count unless they have expired, each with its user.
+macro_rules! valid_sessions {
     () => {
         concat!(
             "SELECT s.id, s.user_id, s.user_epoch, s.authentication, s.user_agent, s.address, s.created_at, s.expires_at, ",
             user_columns!(),
-            " FROM sessions s JOIN users u ON u.id = s.user_id WHERE s.expires_at > $2 AND s.user_epoch = u.epoch AND NOT u.disabled"
+            " FROM sessions s JOIN users u ON u.id = s.user_id WHERE s.user_epoch = u.epoch AND NOT u.disabled"
         )
+    };
+}
+
+/// Those that count at `$2`.
+macro_rules! live_sessions {
+    () => {
+        concat!(valid_sessions!(), " AND s.expires_at > $2")
     };
 }
 
@@ -37,7 +45,9 @@ fn read(row: &mut Row) -> Result<(Session, User)> {
 
 impl Db {
     pub async fn session_by_cookie(&self, digest: &str, now: Timestamp) -> Result<Option<(Session, User)>> {
-        self.one(concat!(live_sessions!(), " AND s.cookie_digest = $1"), params![digest, now], read).await
+        let found =
+            self.look_up(lookup!((valid_sessions!()) " AND s.cookie_digest = " A), &[digest], read).await?;
+        Ok(found.filter(|(session, _)| now < session.expires_at))
     }
 
     pub async fn session(&self, id: &str, now: Timestamp) -> Result<Option<(Session, User)>> {

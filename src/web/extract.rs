@@ -6,7 +6,7 @@ use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, header};
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use http_body_util::BodyExt;
 
 use crate::domain::Object;
 use crate::domain::refusal::{Refusal, Result, rules};
@@ -40,14 +40,19 @@ impl<S: Sync> FromRequestParts<S> for Context {
     }
 }
 
-pub async fn read_body(body: Body, largest: usize) -> Result<Bytes> {
+pub async fn read_body(mut body: Body, largest: usize) -> Result<Bytes> {
     BODY_TOO_LARGE.require(body.size_hint().lower() <= largest as u64)?;
-    let collected = tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, largest).collect())
-        .await
-        .map_err(|_| &BODY_TOO_SLOW)?;
-    Ok(collected
-        .map_err(|error| if error.is::<LengthLimitError>() { &BODY_TOO_LARGE } else { &BODY_BROKEN })?
-        .to_bytes())
+    let reading = async {
+        // Each piece is copied and dropped, since keeping it would keep a whole read buffer alive.
+        let mut bytes = Vec::with_capacity((body.size_hint().lower() as usize).min(LARGEST_BODY));
+        while let Some(frame) = body.frame().await {
+            let piece = frame.map_err(|_| &BODY_BROKEN)?.into_data().unwrap_or_default();
+            BODY_TOO_LARGE.require(bytes.len() + piece.len() <= largest)?;
+            bytes.extend_from_slice(&piece);
+        }
+        Ok(bytes.into())
+    };
+    tokio::time::timeout(BODY_TIMEOUT, reading).await.map_err(|_| &BODY_TOO_SLOW)?
 }
 
 fn media_type(headers: &HeaderMap) -> &str {

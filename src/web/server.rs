@@ -23,7 +23,8 @@ use crate::config::server::ServerSettings;
 
 /// For the TLS handshake and for a request's headers. It also ends idle connections.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
-const LARGEST_HEAD: usize = 72 * 1024;
+/// The longest URL, and as much again for headers. With the limit on connections it bounds memory.
+const LARGEST_HEAD: usize = 32 * 1024;
 /// Under the 10 s after which container engines kill.
 const DRAIN_TIMEOUT: Duration = Duration::from_secs(8);
 /// For a connection that was accepted just before shutdown to send its first request.

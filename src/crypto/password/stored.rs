@@ -11,6 +11,7 @@ use aws_lc_rs::pbkdf2;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 
+use super::memory::Memory;
 use crate::crypto::digest;
 use crate::domain::refusal::{Refusal, Result};
 
@@ -67,7 +68,7 @@ impl StoredHash {
         }
     }
 
-    pub(super) fn matches(&self, password: &str) -> bool {
+    pub(super) fn matches(&self, memory: &Memory, password: &str) -> bool {
         match self {
             Self::Bcrypt { text, of_sha256: false } => bcrypt::verify(password, text).unwrap_or(false),
             Self::Bcrypt { text, of_sha256: true } => {
@@ -78,11 +79,9 @@ impl StoredHash {
             Self::Pbkdf2 { algorithm, iterations, salt, digest } => {
                 pbkdf2::verify(*algorithm, *iterations, salt, password.as_bytes(), digest).is_ok()
             }
-            Self::Argon2 { hasher, salt, digest: expected } => {
-                let mut computed = vec![0; expected.len()];
-                hasher.hash_password_into(password.as_bytes(), salt, &mut computed).is_ok()
-                    && digest::equal(computed, expected)
-            }
+            Self::Argon2 { hasher, salt, digest: expected } => memory
+                .hash(hasher, password, salt, expected.len())
+                .is_ok_and(|computed| digest::equal(computed, expected)),
         }
     }
 }
