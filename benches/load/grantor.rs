@@ -16,7 +16,7 @@ use crate::target::Target;
 
 const BINARY: &str = env!("CARGO_BIN_EXE_grantor");
 const PASSWORD: &str = "a password for the benchmark";
-const ADMIN_LISTS: &[&str] = &["users", "clients", "sessions", "audit"];
+const ADMIN_LISTS: &[&str] = &["users", "clients", "sessions", "audit-events"];
 
 pub struct Installation {
     pub target: Target,
