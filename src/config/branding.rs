@@ -81,7 +81,10 @@ fn logo(path: &str) -> Result<BrandFile, String> {
         [0xff, 0xd8, 0xff, ..] => "image/jpeg",
         [b'R', b'I', b'F', b'F', _, _, _, _, b'W', b'E', b'B', b'P', ..] => "image/webp",
         _ => {
-            let decoded = text::decode_file(&bytes).unwrap_or_default();
+            let decoded = match text::decode_file(&bytes) {
+                Err(refusal) if bytes.starts_with(b"<") => return Err(refusal.to_string()),
+                decoded => decoded.unwrap_or_default(),
+            };
             let start = decoded.trim_start();
             if !start.starts_with('<') || !start.contains("<svg") {
                 return Err("the file is not an SVG, PNG, JPEG or WebP image".into());

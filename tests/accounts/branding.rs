@@ -33,6 +33,7 @@ async fn a_faulty_branding_setting_is_named_with_its_cause() {
     let g = Grantor::start().await;
     for (flag, value, cause) in [
         ("logo", g.file("notes.png", "no image"), "not an SVG, PNG, JPEG or WebP"),
+        ("logo", g.file("latin.svg", b"<svg>\xe9</svg>"), "Line 1 is not UTF-8"),
         ("logo", g.file("empty.svg", ""), "is empty"),
         ("logo", g.file("large.svg", LOGO.repeat(20_000)), "larger than 1 MiB"),
         ("stylesheet", g.file("here.css", "a {}") + ".missing", "cannot be read"),
