@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use crate::crypto::{digest, random};
-use crate::domain::client::{self, Client};
+use crate::domain::client::{self, Client, Origin};
 use crate::domain::refusal::{Refusal, Result};
 use crate::domain::time::{self, DAY, NEVER, Seconds};
 use crate::domain::{Object, object};
@@ -20,7 +20,11 @@ pub struct NewSecrets {
 }
 
 pub async fn find(cx: &Context, id: &str) -> Result<Client> {
-    cx.db.client(id, cx.now).await?.ok_or_else(|| Refusal::not_found(format!("There is no client `{id}`.")))
+    cx.db.client(id, cx.now).await?.ok_or_else(|| missing(id))
+}
+
+pub(super) fn missing(id: &str) -> Refusal {
+    Refusal::not_found(format!("There is no client `{id}`."))
 }
 
 /// A client's public description: its settings, and no secret.
@@ -73,6 +77,11 @@ pub async fn update(
     let before = find(&tx, id).await?;
     let mut client = before.clone();
     change(&mut client)?;
+    if client.origin == Origin::Document {
+        return Err(Refusal::invalid(format!(
+            "The client `{id}` takes its settings from its metadata document, so a change here would have no effect."
+        )));
+    }
     let secrets = settle(cx, &mut client)?;
     tx.db.update_client(&client).await?;
     tx.audit("client.updated", id, &changed_names(&before, &client).join(", ")).await?;

@@ -8,7 +8,8 @@ use crate::domain::{Object, object, time};
 use crate::services::Context;
 use crate::store::GrantFilter;
 
-async fn ids(
+/// The ids of a client and of a user, for those that are named.
+pub(super) async fn ids(
     cx: &Context,
     client: Option<&str>,
     user: Option<&str>,

@@ -1,0 +1,101 @@
+//! Users as an admin changes them: anyone, but never so as to lock themselves out.
+
+use super::Manager;
+use crate::account::links::IssuedLink;
+use crate::account::sessions;
+use crate::admin::users;
+use crate::domain::claims;
+use crate::domain::refusal::{Refusal, Result, rules};
+use crate::domain::user::{self, Standing, User};
+
+rules! {
+    OWN_ACCOUNT: Conflict, "You cannot do this to your own account, since it could lock you out.",
+        "Have another admin do it, or use `grantor user`. Admins change their own credentials at /account.";
+}
+
+/// `None` leaves a field as it is.
+#[derive(Default)]
+pub struct Changes {
+    pub username: Option<String>,
+    pub standing: Option<Standing>,
+    pub disabled: Option<bool>,
+    /// As [`claims::set`] takes them, `email` among them.
+    pub claims: Vec<(String, String)>,
+}
+
+impl Changes {
+    fn apply(mut self, user: &mut User) -> Result<()> {
+        if let Some(username) = self.username {
+            user.username = user::check_username(&username)?;
+        }
+        user.standing = self.standing.unwrap_or(user.standing);
+        user.disabled = self.disabled.unwrap_or(user.disabled);
+        // A new address or number resets its flag, so the flags go last.
+        self.claims.sort_by_key(|(name, _)| name.ends_with("_verified"));
+        self.claims.iter().try_for_each(|(name, value)| claims::set(user, name, value))
+    }
+}
+
+/// A user who is not the manager.
+pub async fn find_other(manager: &Manager, name: &str) -> Result<User> {
+    let user = users::find(manager, name).await?;
+    OWN_ACCOUNT.require(!manager.is(&user)).map(|()| user)
+}
+
+pub async fn add(manager: &Manager, changes: Changes, password: Option<&str>) -> Result<User> {
+    let mut user = User::new(changes.username.as_deref().unwrap_or_default(), manager.now)?;
+    changes.apply(&mut user)?;
+    if let Some(password) = password {
+        user.password_hash = Some(users::hash_new_password(manager, password).await?);
+    }
+    users::add(manager, &user).await?;
+    Ok(user)
+}
+
+pub async fn update(manager: &Manager, name: &str, changes: Changes) -> Result<User> {
+    users::update(manager, name, |user| {
+        let address = user.email.clone();
+        changes.apply(user)?;
+        // The account page proves a new address first. A reset link would go to this one unproved.
+        if manager.is(user) && user.email != address {
+            return Err(OWN_ACCOUNT.saying("Change your own e-mail address on your account page."));
+        }
+        OWN_ACCOUNT.require(!manager.is(user) || (user.standing == Standing::Admin && !user.disabled))
+    })
+    .await
+}
+
+pub async fn set_password(manager: &Manager, name: &str, password: &str) -> Result<User> {
+    users::set_password(manager, &find_other(manager, name).await?.id, password).await
+}
+
+pub async fn reset_factors(manager: &Manager, name: &str) -> Result<User> {
+    users::reset_factors(manager, &find_other(manager, name).await?.id).await
+}
+
+/// An invitation for a user who has no password yet, and a reset link for one who has.
+pub async fn password_link(manager: &Manager, name: &str) -> Result<IssuedLink> {
+    let user = find_other(manager, name).await?;
+    match user.password_hash {
+        None => users::invite(manager, &user.id).await,
+        Some(_) => users::reset_link(manager, &user.id).await,
+    }
+}
+
+pub async fn remove(manager: &Manager, name: &str) -> Result<User> {
+    users::remove(manager, &find_other(manager, name).await?.id).await
+}
+
+pub async fn find_session(manager: &Manager, id: &str) -> Result<sessions::SignedIn> {
+    let found = manager.db.session(id, manager.now).await?;
+    let (session, user) =
+        found.ok_or_else(|| Refusal::not_found("There is no live session with that id."))?;
+    Ok(sessions::SignedIn { session, user })
+}
+
+/// Apps hear of it by back channel only: the user's browser is not here to load their frames.
+pub async fn end_session(manager: &Manager, id: &str) -> Result<User> {
+    let sessions::SignedIn { session, user } = find_session(manager, id).await?;
+    sessions::end(manager, &session, &user).await?;
+    Ok(user)
+}

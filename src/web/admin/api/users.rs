@@ -1,0 +1,185 @@
+//! Users in the admin API.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::{IntoParams, ToSchema};
+
+use super::input::{Paged, Sent, clearable};
+use super::output::{Created, Json};
+use super::table::Call;
+use crate::admin::access::lists;
+use crate::admin::access::paging::Listing;
+use crate::admin::access::users::{self, Changes};
+use crate::admin::users::find;
+use crate::domain::refusal::Result;
+use crate::domain::user::{self, Standing};
+use crate::domain::{Object, time};
+
+#[derive(Serialize, ToSchema)]
+pub struct User {
+    /// The id
+    sub: String,
+    username: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    email: Option<String>,
+    email_verified: bool,
+    /// `user`, `partner` or `admin`
+    #[schema(value_type = String)]
+    standing: Standing,
+    disabled: bool,
+    has_password: bool,
+    /// The other standard claims, such as `name`
+    #[schema(value_type = Object)]
+    claims: Object,
+    #[schema(format = DateTime)]
+    created_at: String,
+}
+
+impl From<user::User> for User {
+    fn from(user: user::User) -> Self {
+        Self {
+            sub: user.id,
+            username: user.username,
+            email: user.email,
+            email_verified: user.email_verified,
+            standing: user.standing,
+            disabled: user.disabled,
+            has_password: user.password_hash.is_some(),
+            claims: user.claims,
+            created_at: time::display(user.created_at),
+        }
+    }
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewUser {
+    username: String,
+    password: Option<String>,
+    email: Option<String>,
+    email_verified: Option<bool>,
+    /// `user`, `partner` or `admin`
+    #[schema(value_type = Option<String>)]
+    standing: Option<Standing>,
+    disabled: Option<bool>,
+    /// Standard claims, such as `name`
+    #[serde(default)]
+    #[schema(value_type = Object)]
+    claims: Object,
+}
+
+/// The members to replace.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct UserChanges {
+    username: Option<String>,
+    /// Null removes it. A new one is unverified, unless `email_verified` comes with it
+    #[serde(default, deserialize_with = "clearable")]
+    email: Option<String>,
+    email_verified: Option<bool>,
+    /// `user`, `partner` or `admin`
+    #[schema(value_type = Option<String>)]
+    standing: Option<Standing>,
+    /// Disabling ends the user's sessions and grants
+    disabled: Option<bool>,
+    /// The claims to set; null removes one
+    #[serde(default)]
+    #[schema(value_type = Object)]
+    claims: Object,
+}
+
+impl From<UserChanges> for Changes {
+    fn from(sent: UserChanges) -> Self {
+        let as_text = |(name, value)| match value {
+            Value::String(text) => (name, text),
+            Value::Null => (name, String::new()),
+            other => (name, other.to_string()),
+        };
+        let mut claims: Vec<(String, String)> = sent.claims.into_iter().map(as_text).collect();
+        claims.extend(sent.email.map(|email| ("email".into(), email)));
+        claims.extend(sent.email_verified.map(|flag| ("email_verified".into(), flag.to_string())));
+        Self { username: sent.username, standing: sent.standing, disabled: sent.disabled, claims }
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+pub struct Search {
+    /// The start of the name or of the e-mail address, or a whole id
+    search: Option<String>,
+}
+
+pub async fn list(call: Call, Paged(paging, filter): Paged<Search>) -> Result<Listing<User>> {
+    Ok(lists::users(&call, &filter.search.unwrap_or_default(), &paging).await?.map(User::from))
+}
+
+pub async fn add(call: Call, Sent(sent): Sent<NewUser>) -> Result<Created<User>> {
+    let NewUser { username, password, email, email_verified, standing, disabled, claims } = sent;
+    let changes = UserChanges { username: Some(username), email, email_verified, standing, disabled, claims };
+    Ok(Created(users::add(&call, changes.into(), password.as_deref()).await?.into()))
+}
+
+pub async fn show(call: Call, (): ()) -> Result<Json<User>> {
+    Ok(Json(find(&call, call.segment("user")).await?.into()))
+}
+
+pub async fn update(call: Call, Sent(changes): Sent<UserChanges>) -> Result<Json<User>> {
+    Ok(Json(users::update(&call, call.segment("user"), changes.into()).await?.into()))
+}
+
+pub async fn remove(call: Call, (): ()) -> Result<()> {
+    users::remove(&call, call.segment("user")).await.map(drop)
+}
+
+/// Setting it ends the user's sessions and grants.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewPassword {
+    password: String,
+}
+
+pub async fn set_password(call: Call, Sent(sent): Sent<NewPassword>) -> Result<()> {
+    users::set_password(&call, call.segment("user"), &sent.password).await.map(drop)
+}
+
+/// An invitation if the user has no password, or else a reset link. It replaces their earlier links.
+#[derive(Serialize, ToSchema)]
+pub struct PasswordLink {
+    /// Only if it was not mailed, since using a mailed link verifies the address
+    #[serde(skip_serializing_if = "Option::is_none")]
+    url: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mailed_to: Option<String>,
+    #[schema(format = DateTime)]
+    expires_at: String,
+}
+
+pub async fn password_link(call: Call, (): ()) -> Result<Created<PasswordLink>> {
+    let link = users::password_link(&call, call.segment("user")).await?;
+    Ok(Created(PasswordLink {
+        url: link.mailed_to.is_none().then_some(link.url),
+        mailed_to: link.mailed_to,
+        expires_at: time::display(link.expires_at),
+    }))
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Factors {
+    authenticator_app: bool,
+    passkeys: i64,
+    /// How many are unused
+    recovery_codes: i64,
+}
+
+pub async fn factors(call: Call, (): ()) -> Result<Json<Factors>> {
+    let held = call.db.factors(&find(&call, call.segment("user")).await?.id).await?;
+    Ok(Json(Factors {
+        authenticator_app: held.authenticator_app,
+        passkeys: held.passkeys,
+        recovery_codes: held.recovery_codes,
+    }))
+}
+
+pub async fn reset_factors(call: Call, (): ()) -> Result<()> {
+    users::reset_factors(&call, call.segment("user")).await.map(drop)
+}

@@ -1,0 +1,293 @@
+//! The forms that add a client and change its settings. Each field is named after its setting.
+
+use serde_json::Value;
+use strum::{VariantArray, VariantNames};
+
+use super::clients::{AUTHENTICATIONS, TOKEN_TYPES, frame, link_to_all, lock_warning, named, saved};
+use super::desk::{Desk, Done};
+use super::form::{Control, Field, Form};
+use super::screen::{Block, Screen};
+use crate::account::consent;
+use crate::admin::access::{clients, partner};
+use crate::domain::client::GrantType::{AuthorizationCode, ClientCredentials, DeviceCode, RefreshToken};
+use crate::domain::client::{AuthMethod, ClientSettings, GrantType, Profile};
+use crate::domain::refusal::{Refusal, Result};
+use crate::domain::scope::Scope;
+use crate::domain::text;
+
+const OTHERS: &str = "other_settings";
+
+/// The kinds of app, each with the grant that it lives by.
+const KINDS: [(&str, &str, GrantType); 4] = [
+    ("web", "A web app with a server, which can keep a secret", AuthorizationCode),
+    ("public", "An app in a browser, on a phone or on a desktop", AuthorizationCode),
+    ("service", "A service that acts for itself, with no user", ClientCredentials),
+    ("device", "A TV or a command-line tool, which shows a code", DeviceCode),
+];
+
+fn name_field() -> Field {
+    Field::text("client_name", "Name").hint("Users see it when they sign in.").cues(&["client name"])
+}
+
+fn redirects_field() -> Field {
+    Field::new(Control::Lines, "redirect_uris", "Redirect URIs")
+        .hint("Where users return after signing in. One on each line, exactly as the app sends it.")
+        .cues(&["redirect uri"])
+}
+
+fn keys_field() -> Field {
+    Field::text("jwks_uri", "URL of the public keys")
+        .hint("For a client that authenticates with a private key.")
+}
+
+/// An admin types scopes; a partner ticks those that are allowed, and those that the client has.
+async fn scope_field(desk: &Desk, own: &Scope) -> Result<Field> {
+    let field = if desk.is_admin() {
+        Field::text("scope", "Scopes").hint("What the app may ask for, separated by spaces.")
+    } else {
+        let described = consent::describe(desk, &desk.settings.partners.scope().union(own)).await?;
+        let options =
+            described.iter().map(|each| (&each.name, format!("{}: {}", each.name, each.description)));
+        Field::new(Control::Group("checkbox"), "scope", "Scopes").options(options)
+    };
+    Ok(field.cues(&["scope "]))
+}
+
+fn may_give(desk: &Desk, grant: GrantType) -> bool {
+    desk.is_admin() || desk.settings.partners.partner_grants.contains(&grant)
+}
+
+async fn new_fields(desk: &Desk, start: &ClientSettings) -> Result<Vec<Field>> {
+    let mut fields = vec![name_field().required(), redirects_field(), scope_field(desk, &start.scope).await?];
+    if start.token_endpoint_auth_method == AuthMethod::PrivateKeyJwt || desk.is_admin() {
+        fields.push(keys_field().hint("Only the fapi2 profile needs it now."));
+    }
+    Ok(fields)
+}
+
+pub async fn new(desk: Desk) -> Result<Screen> {
+    let start = clients::starting_settings(&desk);
+    let mut fields = filled(new_fields(&desk, &start).await?, &start);
+    let kinds: Vec<_> = KINDS.iter().filter(|(.., grant)| may_give(&desk, *grant)).collect();
+    if let Some((first, ..)) = kinds.first() {
+        let options = kinds.iter().map(|(value, label, _)| (value, label));
+        fields.insert(
+            1,
+            Field::new(Control::Group("radio"), "kind", "Kind of app").options(options).holding([first]),
+        );
+    }
+    if desk.is_admin() {
+        fields.insert(
+            1,
+            Field::text("client_id", "Client id")
+                .hint("Leave it empty for a random one.")
+                .cues(&["client id", "the client `"]),
+        );
+        let formats = TOKEN_TYPES.iter().map(|(format, label)| (format.to_string(), *label));
+        let profiles = Profile::VARIANTS.iter().map(|name| (*name, *name));
+        let before_keys = fields.len() - 1;
+        let choices = [
+            Field::new(Control::Select, "access_token_format", "Token type")
+                .hint("An API verifies a JWT by itself, and asks this server about an opaque token.")
+                .options([(String::new(), "JWT, or as the profile has it")].into_iter().chain(formats)),
+            Field::new(Control::Select, "profile", "Profile")
+                .hint("For an app that was written for another provider, or for FAPI 2.0.")
+                .options([("", "None")].into_iter().chain(profiles)),
+        ];
+        fields.splice(before_keys..before_keys, choices);
+    }
+    let form = Block::Form(Form::new(desk.here(), "Add client", fields));
+    Ok(Screen::new("Add a client", "More settings follow once it exists.")
+        .under(link_to_all(&desk))
+        .section("", [form]))
+}
+
+pub async fn add(desk: Desk) -> Result<Done> {
+    let fields = new_fields(&desk, &clients::starting_settings(&desk)).await?;
+    let choose = |settings: &mut ClientSettings| {
+        if let Some(name) = desk.fields.get("profile") {
+            let unknown = |_| text::unknown("profile", name, Profile::VARIANTS.iter().copied());
+            name.parse::<Profile>().map_err(unknown)?.apply(settings);
+        }
+        if let Some(format) = desk.fields.get("access_token_format") {
+            settings.set("access_token_format", format)?;
+        }
+        read(&desk, &fields, settings)?;
+        shape(&desk, settings)
+    };
+    let id = Some(desk.typed("client_id").trim()).filter(|id| !id.is_empty());
+    Ok(saved("The client has been added.", clients::add(&desk, id, None, choose).await?))
+}
+
+/// Suits the grants and the authentication to the kind of app.
+fn shape(desk: &Desk, settings: &mut ClientSettings) -> Result<()> {
+    let Some(kind) = desk.fields.get("kind") else { return Ok(()) };
+    let known = KINDS.iter().find(|(own, ..)| *own == kind);
+    let (_, _, grant) = *known.ok_or_else(|| text::unknown("kind", kind, KINDS.map(|(own, ..)| own)))?;
+    match grant {
+        ClientCredentials => settings.grant_types = vec![grant],
+        DeviceCode => settings.grant_types.retain(|own| *own == RefreshToken),
+        _ => {}
+    }
+    if !settings.grant_types.contains(&grant) {
+        settings.grant_types.insert(0, grant);
+    }
+    if matches!(kind, "public" | "device") {
+        settings.token_endpoint_auth_method = AuthMethod::None;
+        settings.grant_types.retain(|own| *own != ClientCredentials);
+    }
+    Ok(())
+}
+
+/// The fields that this manager may change, under their headings.
+async fn edit_fields(desk: &Desk, own: &ClientSettings, is_locked: bool) -> Result<Vec<Field>> {
+    let seconds = |name, label| {
+        Field::new(Control::Input("number"), name, label)
+            .hint("In seconds. Empty means the server's default.")
+    };
+    let lines = |name, label| Field::new(Control::Lines, name, label);
+    let tick = |name, label| Field::tick(name, label, false);
+    let grants =
+        GrantType::VARIANTS.iter().filter(|grant| may_give(desk, **grant) || own.grant_types.contains(grant));
+    let mut fields = vec![
+        Field::heading("What users see"),
+        name_field(),
+        Field::text("client_uri", "Home page"),
+        Field::text("logo_uri", "URL of the logo"),
+        Field::text("policy_uri", "Privacy policy"),
+        Field::text("tos_uri", "Terms of service"),
+        lines("contacts", "Contacts")
+            .hint("Who looks after the app. One on each line; users do not see them.")
+            .cues(&["contact"]),
+        Field::heading("Signing in and out"),
+        redirects_field(),
+        lines("post_logout_redirect_uris", "Post-logout redirect URIs").cues(&["post-logout"]),
+        Field::text("backchannel_logout_uri", "Back-channel logout URI"),
+        Field::new(Control::Group("checkbox"), "grant_types", "Grants")
+            .options(grants.map(|grant| (grant, grant)))
+            .cues(&["grant"]),
+        scope_field(desk, &own.scope).await?,
+        tick("skip_consent", "Skip the consent page").hint("For your own apps only."),
+        tick("require_mfa", "Require a second factor"),
+        Field::heading("How the app proves who it is"),
+        Field::new(Control::Select, "token_endpoint_auth_method", "Authentication").options(AUTHENTICATIONS),
+        keys_field(),
+        lines("jwks", "Public keys").hint("A JWK set, in place of a URL."),
+        Field::heading("Tokens"),
+        Field::new(Control::Select, "access_token_format", "Token type")
+            .hint("An API verifies a JWT by itself, and asks this server about an opaque token.")
+            .options(TOKEN_TYPES),
+        seconds("access_token_ttl", "Lifetime of an access token"),
+        seconds("refresh_token_ttl", "Lifetime of an unused refresh token"),
+        lines("resources", "Resources")
+            .hint("The APIs that the app may ask tokens for. One on each line.")
+            .cues(&["resource"]),
+        lines("trusted_clients", "Trusted clients")
+            .hint("The ids of the clients whose tokens this one accepts."),
+        tick("introspect_any", "May introspect and revoke any client's tokens"),
+    ];
+    fields.retain(|field| {
+        desk.is_admin() || field.control == Control::Heading || partner::may_change(field.name, is_locked)
+    });
+    while fields.last().is_some_and(|field| field.control == Control::Heading) {
+        fields.pop();
+    }
+    Ok(fields)
+}
+
+fn as_text(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
+}
+
+fn filled(fields: Vec<Field>, settings: &ClientSettings) -> Vec<Field> {
+    let members = settings.members();
+    let fill = |field: Field| match members.get(field.name) {
+        None | Some(Value::Null | Value::Bool(false)) => field,
+        Some(Value::Array(items)) => field.holding(items.iter().map(as_text)),
+        Some(_) if field.name == "scope" => field.holding(settings.scope.iter()),
+        Some(value) => field.holding([as_text(value)]),
+    };
+    fields.into_iter().map(fill).collect()
+}
+
+/// Sets what `fields` stand for to what was posted.
+fn read(desk: &Desk, fields: &[Field], settings: &mut ClientSettings) -> Result<()> {
+    for field in fields {
+        let (name, typed) = (field.name, desk.typed(field.name));
+        match field.control {
+            Control::Heading => {}
+            _ if name == "scope" => {
+                settings.scope = Scope::parse(&desk.fields.all(name).collect::<Vec<_>>().join(" "))?
+            }
+            Control::Tick => settings.set_json(name, desk.ticked(name).into())?,
+            Control::Group(_) => settings.set_json(name, desk.fields.all(name).collect())?,
+            Control::Lines if name != "jwks" => settings
+                .set_json(name, typed.lines().map(str::trim).filter(|line| !line.is_empty()).collect())?,
+            _ => settings.set(name, typed)?,
+        }
+    }
+    Ok(())
+}
+
+/// The settings that have no field of their own and are not at their default.
+fn others(fields: &[Field], settings: &ClientSettings) -> Vec<(String, Value)> {
+    let defaults = ClientSettings::default().members();
+    let members = settings.members().into_iter();
+    members
+        .filter(|(name, value)| {
+            defaults.get(name) != Some(value) && !fields.iter().any(|field| field.name == name)
+        })
+        .collect()
+}
+
+fn read_others(desk: &Desk, fields: &[Field], settings: &mut ClientSettings) -> Result<()> {
+    for (name, _) in others(fields, settings) {
+        settings.set_json(&name, Value::Null)?;
+    }
+    for line in desk.typed(OTHERS).lines().map(str::trim).filter(|line| !line.is_empty()) {
+        let outcome = match line.split_once('=') {
+            Some((name, value)) => settings.set(name.trim(), value),
+            None => Err(Refusal::invalid(format!("`{line}` is not of the form name=value."))),
+        };
+        outcome.map_err(|refusal| Refusal::invalid(format!("In the other settings: {}", refusal.text)))?;
+    }
+    Ok(())
+}
+
+pub async fn edit(desk: Desk) -> Result<Screen> {
+    let client = named(&desk).await?;
+    let warning = lock_warning(&desk, &client);
+    let mut fields = filled(edit_fields(&desk, &client.settings, warning.is_some()).await?, &client.settings);
+    if desk.is_admin() {
+        let lines = others(&fields, &client.settings).into_iter();
+        let field = Field::new(Control::Lines, OTHERS, "Other settings")
+            .hint("One name=value on each line, as the command line's --set takes them. Delete a line to restore the default.")
+            .cues(&["in the other settings"])
+            .holding(lines.map(|(name, value)| format!("{name}={}", as_text(&value))));
+        fields.extend([Field::heading("Advanced"), field]);
+    }
+    let form = Block::Form(Form::new(desk.here(), "Save settings", fields));
+    Ok(frame(&desk, &client, "settings").section("", warning.into_iter().chain([form])))
+}
+
+pub async fn save(desk: Desk) -> Result<Done> {
+    let client = named(&desk).await?;
+    let fields = edit_fields(&desk, &client.settings, !clients::locked_by(&desk, &client).is_empty()).await?;
+    let change = |settings: &mut ClientSettings| {
+        let before = settings.clone();
+        read(&desk, &fields, settings)?;
+        // Checkboxes come in the page's order, which is no change.
+        let same = |a: &[GrantType], b: &[GrantType]| a.iter().all(|grant| b.contains(grant));
+        if same(&before.grant_types, &settings.grant_types)
+            && same(&settings.grant_types, &before.grant_types)
+        {
+            settings.grant_types = before.grant_types;
+        }
+        if desk.is_admin() {
+            return read_others(&desk, &fields, settings);
+        }
+        settings.scope = before.scope.within(&settings.scope).union(&settings.scope);
+        Ok(())
+    };
+    Ok(saved("The settings have been saved.", clients::update(&desk, &client.id, change).await?))
+}

@@ -1,0 +1,81 @@
+//! The server's keys in the console.
+
+use strum::VariantArray;
+
+use super::desk::{Desk, Done, route};
+use super::form::{Control, Field, Form};
+use super::screen::{Block, Cell, Link, Rows, Screen};
+use crate::admin::access::lists;
+use crate::admin::keys::{self, Duty};
+use crate::domain::key::{KeyKind, KeyState};
+use crate::domain::refusal::Result;
+use crate::domain::time::NEVER;
+
+fn link_to_all() -> Link {
+    Link::new("Keys", route(&["keys"]))
+}
+
+pub async fn list(desk: Desk) -> Result<Screen> {
+    let found = lists::keys(&desk, &desk.paging("after")?).await?;
+    let rows = found.items.iter().map(|key| {
+        let retire = Cell::action("Retire", &key.kid, route(&["keys", &key.kid, "retire"]));
+        let (state, retire) = match key.state(desk.now) {
+            KeyState::Active => (Cell::text("In use").styled("badge good"), Cell::default()),
+            KeyState::Pending => (Cell::text("Next").styled("badge"), retire),
+            KeyState::Retiring | KeyState::Expired => (Cell::text("Replaced").styled("badge"), retire),
+        };
+        let until =
+            if key.active_until < NEVER { Cell::time(key.published_until()) } else { Cell::default() };
+        [Cell::text(key.kind.to_string()).noting(&key.kid), state, Cell::time(key.active_from), until, retire]
+    });
+    let columns = &["Key", "State", "In use from", "Published until", "Actions"];
+    let rows = desk.paged(Rows::new(columns, rows, "There are no keys yet."), "after", found.next);
+    Ok(Screen::new(
+        "Keys",
+        "A key is published before it is used, and stays published until its tokens have expired.",
+    )
+    .offering("Rotate keys", route(&["new", "keys"]))
+    .section("", [Block::Rows(rows)]))
+}
+
+pub async fn ask_rotate(desk: Desk) -> Result<Screen> {
+    let options = [
+        ("next", "In an hour, when apps have fetched them"),
+        ("now", "At once: an app that has cached the old keys must fetch them again"),
+    ];
+    let when = Field::new(Control::Group("radio"), "duty", "The new keys take over")
+        .options(options)
+        .holding(["next"]);
+    Ok(Screen::question(
+        "Rotate the keys?",
+        link_to_all(),
+        "Every key gets a successor. Tokens of the old keys stay valid; if a key has leaked, rotate at once and then retire it.",
+        Form::question(desk.here(), "Rotate keys", [when]),
+    ))
+}
+
+pub async fn rotate(desk: Desk) -> Result<Done> {
+    let (duty, notice) = match desk.typed("duty") {
+        "now" => (Duty::Now, "The new keys are in use."),
+        _ => (Duty::Next, "The new keys are published, and take over in an hour."),
+    };
+    keys::rotate(&desk, KeyKind::VARIANTS, duty).await?;
+    Ok(Done::new(link_to_all().route, notice))
+}
+
+pub async fn ask_retire(desk: Desk) -> Result<Screen> {
+    Ok(Screen::question(
+        "Retire this key?",
+        link_to_all(),
+        format!(
+            "The key {} is destroyed, and the tokens that it signed stop working. This cannot be undone.",
+            desk.segment("kid")
+        ),
+        Form::warning(desk.here(), "Retire key", []),
+    ))
+}
+
+pub async fn retire(desk: Desk) -> Result<Done> {
+    keys::retire(&desk, desk.segment("kid")).await?;
+    Ok(Done::new(link_to_all().route, "The key has been retired."))
+}

@@ -1,0 +1,100 @@
+//! The console. A page is described as a [`screen::Screen`], which `templates/admin` renders.
+
+mod client_form;
+mod clients;
+mod connect;
+mod desk;
+mod form;
+mod home;
+mod keys;
+mod organizations;
+mod records;
+mod roles;
+mod scopes;
+mod screen;
+mod sessions;
+mod table;
+mod user_actions;
+mod users;
+
+use axum::Router;
+
+use self::table::Table;
+use crate::admin::access::Reach::{Admins, Partners};
+use crate::web::assets::Asset;
+use crate::web::page;
+
+static STYLESHEET: Asset = Asset::new(
+    "console.css",
+    "text/css; charset=utf-8",
+    include_str!("../../../../templates/admin/console.css"),
+);
+
+/// Pages that add something are under `/admin/new`, where no name can collide with them.
+#[rustfmt::skip]
+pub fn routes() -> Router {
+    let own_clients = Table::new(Partners)
+        .page("/admin", home::show)
+        .page("/admin/", home::show)
+        .page("/admin/clients", clients::list)
+        .page("/admin/clients/{client}", clients::show)
+        .question("/admin/clients/{client}/remove", clients::ask_remove, clients::remove)
+        .file("/admin/openapi.json", home::api_document);
+
+    let client_credentials = Table::handing_out_access(Partners)
+        .form("/admin/new/client", client_form::new, client_form::add)
+        .form("/admin/clients/{client}/settings", client_form::edit, client_form::save)
+        .question("/admin/clients/{client}/secret", clients::ask_rotate, clients::rotate)
+        .question("/admin/clients/{client}/jwt-secret", clients::ask_rotate_jwt, clients::rotate_jwt);
+
+    let user_credentials = Table::handing_out_access(Admins)
+        .form("/admin/new/user", users::new, users::add)
+        .form("/admin/users/{user}/profile", users::edit, users::save)
+        .question("/admin/users/{user}/password", user_actions::ask_password, user_actions::set_password)
+        .question("/admin/users/{user}/password-link", user_actions::ask_link, user_actions::issue_link)
+        .question("/admin/users/{user}/factors", user_actions::ask_reset_factors, user_actions::reset_factors)
+        .question("/admin/users/{user}/enable", user_actions::ask_enable, user_actions::enable);
+
+    let everything_else = Table::new(Admins)
+        .question("/admin/clients/{client}/revoke", clients::ask_revoke, clients::revoke)
+        .form("/admin/clients/{client}/roles", roles::list, roles::add)
+        .page("/admin/clients/{client}/roles/{role}", roles::show)
+        .question("/admin/clients/{client}/roles/{role}/remove", roles::ask_remove, roles::remove)
+        .form("/admin/clients/{client}/roles/{role}/permit", roles::show, roles::permit)
+        .question("/admin/clients/{client}/roles/{role}/forbid", roles::ask_forbid, roles::forbid)
+        .form("/admin/clients/{client}/roles/{role}/users", roles::show, roles::assign_user)
+        .form("/admin/clients/{client}/roles/{role}/organizations", roles::show, roles::assign_organization)
+        .question("/admin/clients/{client}/roles/{role}/unassign", roles::ask_unassign, roles::unassign)
+
+        .page("/admin/users", users::list)
+        .page("/admin/users/{user}", users::show)
+        .question("/admin/users/{user}/disable", user_actions::ask_disable, user_actions::disable)
+        .question("/admin/users/{user}/revoke", user_actions::ask_revoke, user_actions::revoke)
+        .question("/admin/users/{user}/remove", user_actions::ask_remove, user_actions::remove)
+
+        .page("/admin/organizations", organizations::list)
+        .form("/admin/new/organization", organizations::new, organizations::add)
+        .form("/admin/organizations/{organization}", organizations::show, organizations::save)
+        .form("/admin/organizations/{organization}/members", organizations::show, organizations::add_member)
+        .question("/admin/organizations/{organization}/members/{user}/remove", organizations::ask_remove_member, organizations::remove_member)
+        .question("/admin/organizations/{organization}/remove", organizations::ask_remove, organizations::remove)
+
+        .form("/admin/scopes", scopes::list, scopes::describe)
+        .question("/admin/scopes/{scope}/remove", scopes::ask_remove, scopes::remove)
+
+        .page("/admin/keys", keys::list)
+        .question("/admin/new/keys", keys::ask_rotate, keys::rotate)
+        .question("/admin/keys/{kid}/retire", keys::ask_retire, keys::retire)
+
+        .page("/admin/sessions", sessions::list)
+        .question("/admin/sessions/{session}/end", sessions::ask_end, sessions::end)
+        .page("/admin/tokens", sessions::tokens)
+        .question("/admin/tokens/{id}/revoke", sessions::ask_revoke, sessions::revoke)
+
+        .page("/admin/audit", records::audit)
+        .page("/admin/refusals", records::list_refusals)
+        .page("/admin/refusals/{reference}", records::explain);
+
+    let tables = [own_clients, client_credentials, user_credentials, everything_else];
+    page::serve(tables.into_iter().map(Table::into_router).fold(Router::new(), Router::merge)).merge(STYLESHEET.route())
+}

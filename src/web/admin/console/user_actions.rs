@@ -1,0 +1,160 @@
+//! What an admin does to a user's account as a whole.
+
+use super::desk::{Desk, Done, route};
+use super::form::{Control, Field, Form};
+use super::screen::{Block, Cell, Link, Screen};
+use super::users::{link_to, named};
+use crate::admin::access::users::{self, Changes};
+use crate::admin::tokens;
+use crate::domain::refusal::Result;
+use crate::domain::uri;
+use crate::domain::user::User;
+
+pub fn blocks(desk: &Desk, user: &User, has_factors: bool) -> Vec<Block> {
+    let to = |label: &str, segment: &str| Link::new(label, route(&["users", &user.id, segment]));
+    let events = uri::with_query(&route(&["audit"]), &[("target", &user.username)]);
+    let other = !desk.is(user);
+    let all = [
+        (true, Link::new("Show events", events), "The user's sign-ins, and the changes to their account."),
+        (
+            other && !user.disabled,
+            to(link_label(user), "password-link"),
+            "A link at which the user chooses a password.",
+        ),
+        (other, to("Set password", "password"), "Choose a new password for the user."),
+        (other && user.disabled, to("Enable user", "enable"), "Let the user sign in again."),
+        (
+            other && has_factors,
+            to("Reset second factors", "factors").dangerous(),
+            "If the user has lost their devices.",
+        ),
+        (true, to("Revoke grants", "revoke").dangerous(), "The tokens of every app stop working."),
+        (
+            other && !user.disabled,
+            to("Disable user", "disable").dangerous(),
+            "Lock the user out, and keep the account.",
+        ),
+        (other, to("Remove user", "remove").dangerous(), "With their sessions, grants and roles."),
+    ];
+    let own = Block::text(
+        "This is your own account. Another admin can disable it, remove it or reset its credentials.",
+    );
+    let actions = all.into_iter().filter(|(shown, ..)| *shown).map(|(_, link, text)| (link, text));
+    (!other).then_some(own).into_iter().chain([Block::Actions(actions.collect())]).collect()
+}
+
+/// A question about a user who is not the admin. `{}` in the title stands for their name.
+async fn ask(desk: &Desk, title: &str, consequence: &str, form: Form) -> Result<Screen> {
+    let user = users::find_other(desk, desk.segment("user")).await?;
+    Ok(Screen::question(title.replace("{}", &user.username), link_to(&user), consequence, form))
+}
+
+pub async fn ask_password(desk: Desk) -> Result<Screen> {
+    let password =
+        Field::new(Control::Input("password"), "password", "New password").cues(&["the password"]).required();
+    let form = Form::warning(desk.here(), "Set password", [password.hint("At least 8 characters.")]);
+    ask(
+        &desk,
+        "Set a password for {}?",
+        "The user is signed out everywhere, and the tokens of every app stop working.",
+        form,
+    )
+    .await
+}
+
+pub async fn set_password(desk: Desk) -> Result<Done> {
+    let user = users::set_password(&desk, desk.segment("user"), desk.typed("password")).await?;
+    Ok(Done::new(link_to(&user).route, "The password has been set."))
+}
+
+fn link_label(user: &User) -> &'static str {
+    if user.password_hash.is_some() { "Issue reset link" } else { "Issue invitation" }
+}
+
+pub async fn ask_link(desk: Desk) -> Result<Screen> {
+    let user = named(&desk).await?;
+    let delivery = match user.email.as_ref().filter(|_| desk.settings.mail.is_on()) {
+        Some(address) => format!("The link is mailed to {address}."),
+        None => "The link cannot be mailed, so it is shown once, for you to pass on.".into(),
+    };
+    let consequence = format!("{delivery} It works once, and earlier links stop working.");
+    let form = Form::question(desk.here(), link_label(&user), []);
+    ask(&desk, "Let {} choose a password?", &consequence, form).await
+}
+
+/// A mailed link is not shown: using it verifies the address.
+pub async fn issue_link(desk: Desk) -> Result<Done> {
+    let user = named(&desk).await?;
+    let link = users::password_link(&desk, &user.id).await?;
+    let (back, until) = (link_to(&user).route, Cell::time(link.expires_at).text);
+    Ok(match link.mailed_to {
+        Some(address) => {
+            Done::new(back, format!("The link is on its way to {address}, and works until {until}."))
+        }
+        None => Done::new(back, format!("The link works until {until}.")).showing(
+            "link",
+            "Link for the user",
+            Some(link.url),
+        ),
+    })
+}
+
+pub async fn ask_reset_factors(desk: Desk) -> Result<Screen> {
+    let consequence = "Their passkeys, authenticator app and recovery codes are removed, and they are signed out everywhere. The password alone then opens the account, so make sure who is asking.";
+    let form = Form::warning(desk.here(), "Reset second factors", []);
+    ask(&desk, "Reset the second factors of {}?", consequence, form).await
+}
+
+pub async fn reset_factors(desk: Desk) -> Result<Done> {
+    let user = users::reset_factors(&desk, desk.segment("user")).await?;
+    Ok(Done::new(link_to(&user).route, "The second factors have been removed."))
+}
+
+async fn set_disabled(desk: &Desk, disabled: bool, notice: &str) -> Result<Done> {
+    let changes = Changes { disabled: Some(disabled), ..Changes::default() };
+    Ok(Done::new(link_to(&users::update(desk, desk.segment("user"), changes).await?).route, notice))
+}
+
+pub async fn ask_disable(desk: Desk) -> Result<Screen> {
+    let consequence = "The user is signed out everywhere, the tokens of every app stop working, and they cannot sign in until you enable them.";
+    ask(&desk, "Disable {}?", consequence, Form::warning(desk.here(), "Disable user", [])).await
+}
+
+pub async fn disable(desk: Desk) -> Result<Done> {
+    set_disabled(&desk, true, "The user has been disabled.").await
+}
+
+pub async fn ask_enable(desk: Desk) -> Result<Screen> {
+    let consequence = "The user can sign in again, with the credentials that they had.";
+    ask(&desk, "Enable {}?", consequence, Form::question(desk.here(), "Enable user", [])).await
+}
+
+pub async fn enable(desk: Desk) -> Result<Done> {
+    set_disabled(&desk, false, "The user has been enabled.").await
+}
+
+pub async fn ask_revoke(desk: Desk) -> Result<Screen> {
+    let user = named(&desk).await?;
+    Ok(Screen::question(
+        format!("Revoke every grant of {}?", user.username),
+        link_to(&user),
+        "The access and refresh tokens that apps hold for this user stop working, permanent ones too. The user stays signed in here.",
+        Form::warning(desk.here(), "Revoke grants", []),
+    ))
+}
+
+pub async fn revoke(desk: Desk) -> Result<Done> {
+    let user = named(&desk).await?;
+    let count = tokens::revoke_grants(&desk, None, Some(&user.id)).await?;
+    Ok(Done::new(link_to(&user).route, format!("Grants revoked: {count}.")))
+}
+
+pub async fn ask_remove(desk: Desk) -> Result<Screen> {
+    let consequence = "The account goes with its sessions, grants and roles. A partner's clients stay, for admins to manage. This cannot be undone.";
+    ask(&desk, "Remove {}?", consequence, Form::warning(desk.here(), "Remove user", [])).await
+}
+
+pub async fn remove(desk: Desk) -> Result<Done> {
+    users::remove(&desk, desk.segment("user")).await?;
+    Ok(Done::new(route(&["users"]), "The user has been removed."))
+}

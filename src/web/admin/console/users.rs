@@ -1,0 +1,221 @@
+//! The list of users, a user's overview, and the forms for their profile.
+
+use super::desk::{Desk, Done, route};
+use super::form::{Control, Field, Form};
+use super::screen::{Block, Cell, Link, Rows, Screen};
+use super::{sessions, user_actions};
+use crate::admin::access::lists;
+use crate::admin::access::users::{self, Changes};
+use crate::admin::users::find;
+use crate::domain::refusal::Result;
+use crate::domain::text;
+use crate::domain::user::{Standing, User};
+
+const STANDINGS: [(&str, &str); 3] = [
+    ("user", "User: signs in to apps"),
+    ("partner", "Partner: also manages clients of their own"),
+    ("admin", "Admin: also administers everything"),
+];
+
+/// The claims that the form has fields for. It leaves the others as they are.
+const CLAIMS: [(&str, &str); 4] = [
+    ("name", "Full name"),
+    ("given_name", "Given name"),
+    ("family_name", "Family name"),
+    ("phone_number", "Phone number"),
+];
+
+pub async fn named(desk: &Desk) -> Result<User> {
+    find(desk, desk.segment("user")).await
+}
+
+pub fn link_to(user: &User) -> Link {
+    Link::new(&user.username, route(&["users", &user.id]))
+}
+
+pub fn cell(user: &User) -> Cell {
+    Cell::text(&user.username).to(link_to(user).route).noting(user.text_claim("name").unwrap_or_default())
+}
+
+fn link_to_all() -> Link {
+    Link::new("Users", route(&["users"]))
+}
+
+fn frame(user: &User, editing: bool) -> Screen {
+    let tabs = vec![
+        Link::new("Overview", link_to(user).route).current(!editing),
+        Link::new("Profile", route(&["users", &user.id, "profile"])).current(editing),
+    ];
+    Screen {
+        tabs,
+        ..Screen::new(&user.username, user.text_claim("name").unwrap_or_default()).under(link_to_all())
+    }
+}
+
+fn email(user: &User) -> Cell {
+    let note = if user.email.is_some() && !user.email_verified { "Not verified" } else { "" };
+    Cell::optional(user.email.as_deref()).noting(note)
+}
+
+fn standing(user: &User) -> Cell {
+    match user.standing {
+        Standing::User => Cell::text("User"),
+        Standing::Partner => Cell::text("Partner").styled("badge"),
+        Standing::Admin => Cell::text("Admin").styled("badge"),
+    }
+}
+
+fn status(user: &User) -> Cell {
+    if user.disabled {
+        Cell::text("Disabled").styled("badge bad")
+    } else {
+        Cell::text("Active").styled("badge good")
+    }
+}
+
+pub async fn list(desk: Desk) -> Result<Screen> {
+    let search = desk.asked("search");
+    let found = lists::users(&desk, search.unwrap_or_default(), &desk.paging("after")?).await?;
+    let rows = found.items.iter().map(|user| [cell(user), email(user), standing(user), status(user)]);
+    let rows = Rows::new(&["User", "E-mail address", "Standing", "Status"], rows, "No user matches.");
+    let search =
+        Field::new(Control::Input("search"), "search", "Name or e-mail address starts with").holding(search);
+    let blocks = [
+        Block::filter(route(&["users"]), "Search", [search]),
+        Block::Rows(desk.paged(rows, "after", found.next)),
+    ];
+    Ok(Screen::new("Users", "Everyone who can sign in.")
+        .offering("Add a user", route(&["new", "user"]))
+        .section("", blocks))
+}
+
+pub async fn show(desk: Desk) -> Result<Screen> {
+    let user = named(&desk).await?;
+    let factors = desk.db.factors(&user.id).await?;
+    let held = [
+        factors.authenticator_app.then(|| "Authenticator app".to_owned()),
+        (factors.passkeys > 0).then(|| format!("Passkeys: {}", factors.passkeys)),
+        Some(if factors.any() {
+            format!("Recovery codes: {}", factors.recovery_codes)
+        } else {
+            "None".into()
+        }),
+    ];
+    let mut facts = vec![
+        ("Id (sub)", Cell::code(&user.id)),
+        ("E-mail address", email(&user)),
+        ("Standing", standing(&user)),
+        ("Status", status(&user)),
+        ("Password", Cell::text(if user.password_hash.is_some() { "Set" } else { "None yet" })),
+        ("Second factors", Cell::text(held.into_iter().flatten().collect::<Vec<_>>().join(" · "))),
+        ("Added", Cell::time(user.created_at)),
+    ];
+    facts.extend(user.claims.iter().map(|(name, value)| {
+        let label = CLAIMS.iter().find(|(claim, _)| claim == name).map_or(name.as_str(), |(_, label)| label);
+        (label, Cell::text(value.as_str().map_or_else(|| value.to_string(), str::to_owned)))
+    }));
+    let live = lists::sessions(&desk, Some(&user.id), &desk.paging("after")?).await?;
+    let live = desk.paged(sessions::rows(&desk, live.items), "after", live.next);
+
+    let apps = desk.db.access_to(&user.id, desk.now).await?.into_iter().map(|access| {
+        let app = Cell::text(access.client.name()).to(route(&["clients", &access.client.id]));
+        [app, Cell::code(access.scope), Cell::time(access.since)]
+    });
+    let apps = Rows::new(&["App", "Scopes", "Since"], apps, "No app has access.");
+    Ok(frame(&user, false)
+        .section("Summary", [Block::facts(facts)])
+        .section("Sessions", [Block::Rows(live)])
+        .section("Apps with access", [Block::Rows(apps)])
+        .section("Organizations and roles", [Block::Rows(belongings(&desk, &user).await?)])
+        .section("Manage", user_actions::blocks(&desk, &user, factors.any())))
+}
+
+async fn belongings(desk: &Desk, user: &User) -> Result<Rows> {
+    let memberships = desk.db.entitlements(&user.id, "").await?.memberships.into_iter().map(|each| {
+        let of = Cell::text(each.organization.name).to(route(&["organizations", &each.organization.id]));
+        [of, Cell::text(if each.owner { "Owner of the organization" } else { "Member of the organization" })]
+    });
+    let roles = desk.db.roles_held_by(&user.id).await?.into_iter().map(|(client, role)| {
+        [
+            Cell::text(&role).to(route(&["clients", &client, "roles", &role])),
+            Cell::text(format!("Role in {client}")),
+        ]
+    });
+    Ok(Rows::new(
+        &["Name", "Kind"],
+        memberships.chain(roles),
+        "The user is in no organization and has no role.",
+    ))
+}
+
+fn fields(user: Option<&User>) -> Vec<Field> {
+    let standing: &str = user.map_or(Standing::User, |user| user.standing).into();
+    let mut fields = vec![
+        Field::text("username", "User name")
+            .required()
+            .cues(&["a user with"])
+            .holding(user.map(|user| &user.username)),
+        Field::text("email", "E-mail address")
+            .cues(&["not an e-mail address", "your own e-mail"])
+            .holding(user.and_then(|user| user.email.as_ref())),
+        Field::tick(
+            "email_verified",
+            "The address is verified",
+            user.is_some_and(|user| user.email_verified),
+        )
+        .hint(if user.is_some() { "Replacing a verified address makes it unverified." } else { "" })
+        .cues(&["mark as verified"]),
+    ];
+    fields.extend(CLAIMS.map(|(claim, label)| {
+        Field::text(claim, label).holding(user.and_then(|user| user.text_claim(claim)))
+    }));
+    let choice = Field::new(Control::Group("radio"), "standing", "Standing").cues(&["your own account"]);
+    fields.push(choice.options(STANDINGS).holding([standing]));
+    fields
+}
+
+/// Only what differs from `before`, so that a tick that was left alone vouches for no new address.
+fn changes(desk: &Desk, before: Option<&User>) -> Result<Changes> {
+    let differs = |field: &&Field| {
+        !["username", "standing"].contains(&field.name) && field.value() != desk.typed(field.name)
+    };
+    let shown = fields(before);
+    let claims =
+        shown.iter().filter(differs).map(|field| (field.name.to_owned(), desk.typed(field.name).to_owned()));
+    let standing = desk.fields.get("standing").map(|name| {
+        name.parse().map_err(|_| text::unknown("standing", name, STANDINGS.map(|(known, _)| known)))
+    });
+    Ok(Changes {
+        username: Some(desk.typed("username").to_owned()),
+        standing: standing.transpose()?,
+        disabled: None,
+        claims: claims.collect(),
+    })
+}
+
+pub async fn new(desk: Desk) -> Result<Screen> {
+    let mut fields = fields(None);
+    fields.push(
+        Field::new(Control::Input("password"), "password", "Password")
+            .hint("Leave it empty to invite the user to choose one."),
+    );
+    let form = Block::Form(Form::new(desk.here(), "Add user", fields));
+    Ok(Screen::new("Add a user", "").under(link_to_all()).section("", [form]))
+}
+
+pub async fn add(desk: Desk) -> Result<Done> {
+    let user = users::add(&desk, changes(&desk, None)?, desk.fields.get("password")).await?;
+    Ok(Done::new(link_to(&user).route, "The user has been added."))
+}
+
+pub async fn edit(desk: Desk) -> Result<Screen> {
+    let user = named(&desk).await?;
+    Ok(frame(&user, true)
+        .section("", [Block::Form(Form::new(desk.here(), "Save profile", fields(Some(&user))))]))
+}
+
+pub async fn save(desk: Desk) -> Result<Done> {
+    let before = named(&desk).await?;
+    let user = users::update(&desk, &before.id, changes(&desk, Some(&before))?).await?;
+    Ok(Done::new(link_to(&user).route, "The profile has been saved."))
+}
