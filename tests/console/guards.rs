@@ -1,0 +1,323 @@
+//! Every admin route refuses a visitor, a plain user and another partner. Each row is a request
+//! that works for an admin, so a refusal is never owed to a slip in the row.
+
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use self::Open::{Admins, Owner, Partners};
+use super::office::{API, Office};
+use super::routes;
+use crate::harness::{Browser, Call, ISSUER, Reply, Text};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Open {
+    Admins,
+    /// To the partner whose client it names.
+    Owner,
+    /// To any partner, who sees nothing of another's.
+    Partners,
+}
+
+/// Whom it is open to, the request, and its JSON. An admin's requests work in this order.
+#[rustfmt::skip]
+const API_ROWS: &[(Open, &str, &str)] = &[
+    (Partners, "GET /openapi.json", ""),
+    (Partners, "GET /clients", ""),
+    (Partners, "POST /clients", "{}"),
+    (Owner, "GET /clients/{client}", ""),
+    (Owner, "PATCH /clients/{client}", r#"{"client_name":"Renamed"}"#),
+    (Owner, "POST /clients/{client}/secret", ""),
+    (Owner, "POST /clients/{client}/jwt-secret", ""),
+    (Admins, "GET /clients/{client}/roles", ""),
+    (Admins, "POST /clients/{client}/roles", r#"{"name":"viewer"}"#),
+    (Admins, "GET /clients/{client}/roles/{role}", ""),
+    (Admins, "POST /clients/{client}/roles/{role}/permissions", r#"{"action":"GET","resource":"/new"}"#),
+    (Admins, "DELETE /clients/{client}/roles/{role}/permissions?action=GET&resource=/pages", ""),
+    (Admins, "GET /clients/{client}/roles/{role}/users", ""),
+    (Admins, "DELETE /clients/{client}/roles/{role}/users/{user}", ""),
+    (Admins, "PUT /clients/{client}/roles/{role}/users/{user}", ""),
+    (Admins, "GET /clients/{client}/roles/{role}/organizations", ""),
+    (Admins, "PUT /clients/{client}/roles/{role}/organizations/{organization}", ""),
+    (Admins, "DELETE /clients/{client}/roles/{role}/organizations/{organization}", ""),
+    (Admins, "DELETE /clients/{client}/roles/{role}", ""),
+    (Admins, "GET /organizations", ""),
+    (Admins, "POST /organizations", r#"{"name":"Other"}"#),
+    (Admins, "GET /organizations/{organization}", ""),
+    (Admins, "PATCH /organizations/{organization}", r#"{"description":"Anvils"}"#),
+    (Admins, "GET /organizations/{organization}/members", ""),
+    (Admins, "PUT /organizations/{organization}/members/{user}", r#"{"owner":true}"#),
+    (Admins, "DELETE /organizations/{organization}/members/{user}", ""),
+    (Admins, "DELETE /organizations/{organization}", ""),
+    (Admins, "GET /scopes", ""),
+    (Admins, "PUT /scopes/{scope}", r#"{"description":"Edit your pages"}"#),
+    (Admins, "DELETE /scopes/{scope}", ""),
+    (Admins, "GET /keys", ""),
+    (Admins, "DELETE /keys/{kid}", ""),
+    (Admins, "POST /keys", r#"{"alg":"ES256"}"#),
+    (Admins, "GET /sessions", ""),
+    (Admins, "DELETE /sessions/{session}", ""),
+    (Admins, "GET /tokens", ""),
+    (Admins, "DELETE /tokens/{id}", ""),
+    (Admins, "DELETE /grants?user={user}", ""),
+    (Admins, "GET /audit-events", ""),
+    (Admins, "GET /refusals", ""),
+    (Admins, "GET /refusals/{reference}", ""),
+    (Admins, "GET /users", ""),
+    (Admins, "POST /users", r#"{"username":"new","standing":"admin"}"#),
+    (Admins, "GET /users/{user}", ""),
+    (Admins, "PATCH /users/{user}", r#"{"standing":"admin"}"#),
+    (Admins, "PUT /users/{user}/password", r#"{"password":"another password"}"#),
+    (Admins, "POST /users/{user}/password-link", ""),
+    (Admins, "GET /users/{user}/factors", ""),
+    (Admins, "DELETE /users/{user}/factors", ""),
+    (Admins, "DELETE /users/{user}", ""),
+    (Owner, "DELETE /clients/{client}", ""),
+];
+
+/// Whom it is open to, the page, and the form that it takes, if any.
+#[rustfmt::skip]
+const PAGE_ROWS: &[(Open, &str, Option<&str>)] = &[
+    (Partners, "", None),
+    (Partners, "/", None),
+    (Partners, "/openapi.json", None),
+    (Partners, "/clients", None),
+    (Partners, "/new/client", Some("client_name=New")),
+    (Owner, "/clients/{client}", None),
+    (Owner, "/clients/{client}/secret", Some("")),
+    (Owner, "/clients/{client}/jwt-secret", Some("")),
+    (Owner, "/clients/{client}/settings", Some("grant_types=authorization_code")),
+    (Admins, "/clients/{client}/revoke", Some("")),
+    (Admins, "/clients/{client}/roles", Some("name=viewer")),
+    (Admins, "/clients/{client}/roles/{role}", None),
+    (Admins, "/clients/{client}/roles/{role}/permit", Some("action=GET&resource=/new")),
+    (Admins, "/clients/{client}/roles/{role}/forbid?action=GET&resource=/pages", Some("")),
+    (Admins, "/clients/{client}/roles/{role}/unassign?user={user}", Some("")),
+    (Admins, "/clients/{client}/roles/{role}/users", Some("user=eve")),
+    (Admins, "/clients/{client}/roles/{role}/organizations", Some("organization=Acme")),
+    (Admins, "/clients/{client}/roles/{role}/remove", Some("")),
+    (Admins, "/organizations", None),
+    (Admins, "/new/organization", Some("name=Other")),
+    (Admins, "/organizations/{organization}", Some("description=Anvils")),
+    (Admins, "/organizations/{organization}/members", Some("user=eve")),
+    (Admins, "/organizations/{organization}/members/{user}/remove", Some("")),
+    (Admins, "/organizations/{organization}/remove", Some("")),
+    (Admins, "/scopes", Some("name=mail&description=Read")),
+    (Admins, "/scopes/{scope}/remove", Some("")),
+    (Admins, "/keys", None),
+    (Admins, "/keys/{kid}/retire", Some("")),
+    (Admins, "/new/keys", Some("")),
+    (Admins, "/sessions", None),
+    (Admins, "/sessions/{session}/end", Some("")),
+    (Admins, "/tokens", None),
+    (Admins, "/tokens/{id}/revoke", Some("")),
+    (Admins, "/audit", None),
+    (Admins, "/refusals", None),
+    (Admins, "/refusals/{reference}", None),
+    (Admins, "/users", None),
+    (Admins, "/new/user", Some("username=new&standing=admin")),
+    (Admins, "/users/{user}", None),
+    (Admins, "/users/{user}/profile", Some("username=bob&standing=admin")),
+    (Admins, "/users/{user}/password", Some("password=another+password")),
+    (Admins, "/users/{user}/password-link", Some("")),
+    (Admins, "/users/{user}/factors", Some("")),
+    (Admins, "/users/{user}/revoke", Some("")),
+    (Admins, "/users/{user}/disable", Some("")),
+    (Admins, "/users/{user}/enable", Some("")),
+    (Admins, "/users/{user}/remove", Some("")),
+    (Owner, "/clients/{client}/remove", Some("")),
+];
+
+const CLIENT_NAME: &str = "Confidential Project";
+
+/// An office with one of everything that a route can name. The client is `pat`'s.
+struct Stage {
+    office: Office,
+    names: Vec<(&'static str, String)>,
+}
+
+impl Stage {
+    async fn set() -> Self {
+        // The profile gives the partner's client a JWT secret.
+        let office = Office::open_with(&[("PARTNER_PROFILE", "keyrock")]).await;
+        let grantor = &office.grantor;
+        let client =
+            office.api_as("pat").await.send("POST", "/clients", json!({ "client_name": CLIENT_NAME })).await;
+        let client = client.ok().text("client_id");
+        let user = grantor.user("bob").await;
+        office.browser_of("bob").await;
+        for line in [
+            "org add Acme",
+            "org add-member Acme bob",
+            &format!("role add {client} editor"),
+            &format!("role permit {client} editor --action GET --resource /pages"),
+            &format!("role assign {client} editor --user bob"),
+        ] {
+            grantor.cli(line).await;
+        }
+        let sensor = grantor.app("sensor", "--grant client_credentials --scope permanent").await;
+        sensor.client_credentials(&[("scope", "permanent")]).await.ok();
+        let reference = grantor.get("/nowhere").await.header("x-request-id").to_owned();
+        grantor.run_jobs().await;
+        let api = office.api().await;
+        assert_eq!(api.send("PUT", "/scopes/pages", json!({ "description": "Read" })).await.status, 204);
+        let names = vec![
+            ("{client}", client),
+            ("{user}", user),
+            ("{role}", "editor".into()),
+            ("{organization}", "Acme".into()),
+            ("{scope}", "pages".into()),
+            ("{kid}", grantor.cli("key rotate --alg ES256").await[0].text("kid")),
+            ("{session}", api.all("/sessions?user=bob", "/id").await.remove(0)),
+            ("{id}", api.all("/tokens", "/id").await.remove(0)),
+            ("{reference}", reference),
+        ];
+        Self { office, names }
+    }
+
+    fn url(&self, prefix: &str, pattern: &str) -> String {
+        self.names.iter().fold(format!("{prefix}{pattern}"), |url, (name, value)| url.replace(name, value))
+    }
+
+    fn api_call(&self, request: &str, body: &str) -> Call {
+        let (method, pattern) = request.split_once(' ').unwrap();
+        self.office.grantor.request(method, &self.url(API, pattern)).body("application/json", body)
+    }
+
+    /// The page, and its form as the browser's own user would post it.
+    fn page_calls(&self, pattern: &str, form: Option<&str>, csrf: &str) -> Vec<Call> {
+        let (grantor, url) = (&self.office.grantor, self.url("/admin", pattern));
+        let post = form.map(|form| {
+            let body = format!("{form}&decision=allow&csrf={csrf}");
+            grantor.post(&url).header("origin", ISSUER).body("application/x-www-form-urlencoded", body)
+        });
+        [grantor.get(&url)].into_iter().chain(post).collect()
+    }
+
+    /// The user is an admin just long enough to be given a valid form token.
+    async fn browser_with_token(&self, user: &str, standing: &str) -> (Browser, String) {
+        self.office.grantor.cli(&format!("user update {user} --admin")).await;
+        let mut browser = self.office.browser_of(user).await;
+        let csrf = browser.open("/admin/new/client").await.attributes("[name=csrf]", "value").remove(0);
+        self.office.grantor.cli(&format!("user update {user} --{standing}")).await;
+        (browser, csrf)
+    }
+
+    #[track_caller]
+    fn assert_refused(&self, reply: &Reply, status: u16, rule: &str, request: &str) {
+        assert_eq!((reply.status, reply.rule.as_deref()), (status, Some(rule)), "{request}");
+        assert!(!reply.body.contains(CLIENT_NAME), "{request}");
+    }
+
+    #[track_caller]
+    fn assert_shows_nothing_of_pat(&self, reply: &Reply, request: &str) {
+        assert!(reply.status < 400, "{request}: {reply:?}");
+        assert!(!reply.body.contains(CLIENT_NAME) && !reply.body.contains(&self.names[0].1), "{request}");
+    }
+}
+
+#[tokio::test]
+async fn every_admin_route_has_a_row() {
+    let bare = |pattern: &'static str| pattern.split('?').next().unwrap();
+    let mut rows = BTreeSet::new();
+    rows.extend(API_ROWS.iter().map(|(_, request, _)| bare(request).replacen(' ', &format!(" {API}"), 1)));
+    for (_, pattern, form) in PAGE_ROWS {
+        rows.insert(format!("GET /admin{}", bare(pattern)));
+        rows.extend(form.map(|_| format!("POST /admin{}", bare(pattern))));
+    }
+    let served = routes::served(&Office::open().await.grantor).await;
+    let unmatched: Vec<_> = served.symmetric_difference(&rows).collect();
+    assert!(unmatched.is_empty(), "routes with no row, or rows with no route: {unmatched:#?}");
+}
+
+#[tokio::test]
+async fn every_api_route_refuses_a_visitor_a_plain_user_and_another_partner() {
+    let stage = Stage::set().await;
+    let office = &stage.office;
+    let (ada, eve, root) =
+        (office.api_as("ada").await, office.api_as("eve").await, office.api_as("root").await);
+    let mut admins_browser = office.browser_of("root").await;
+    let before = office.grantor.database.dump().await;
+    for (open, request, body) in API_ROWS {
+        let call = || stage.api_call(request, body);
+        stage.assert_refused(&call().await, 401, "token_missing", request);
+        stage.assert_refused(&admins_browser.send(call()).await, 401, "token_missing", request);
+        stage.assert_refused(&call().bearer(&ada.token).await, 403, "admin_standing_missing", request);
+        match open {
+            Admins => stage.assert_refused(&call().bearer(&eve.token).await, 403, "admins_only", request),
+            Owner => stage.assert_refused(&call().bearer(&eve.token).await, 404, "not_found", request),
+            Partners => {}
+        }
+    }
+    assert_eq!(office.grantor.database.dump().await, before);
+
+    for (open, request, body) in API_ROWS {
+        if *open == Partners {
+            stage.assert_shows_nothing_of_pat(
+                &stage.api_call(request, body).bearer(&eve.token).await,
+                request,
+            );
+        }
+        let reply = stage.api_call(request, body).bearer(&root.token).await;
+        assert!((200..300).contains(&reply.status), "{request}: {reply:?}");
+    }
+}
+
+#[tokio::test]
+async fn every_page_refuses_a_visitor_a_plain_user_and_another_partner() {
+    let stage = Stage::set().await;
+    let grantor = &stage.office.grantor;
+    let (mut ada, adas_token) = stage.browser_with_token("ada", "plain").await;
+    let (mut eve, eves_token) = stage.browser_with_token("eve", "partner").await;
+    let (mut root, roots_token) = stage.browser_with_token("root", "admin").await;
+    let before = grantor.database.dump().await;
+    for (open, pattern, form) in PAGE_ROWS {
+        for call in stage.page_calls(pattern, *form, &roots_token) {
+            let reply = grantor.browser().send(call).await;
+            assert!(reply.has("form[action$='/sign-in'] #password") && !reply.has(".menu"), "{pattern}");
+        }
+        for call in stage.page_calls(pattern, *form, &adas_token) {
+            stage.assert_refused(&ada.send(call).await, 403, "admin_standing_missing", pattern);
+        }
+        for call in stage.page_calls(pattern, *form, &eves_token) {
+            match open {
+                Admins => stage.assert_refused(&eve.send(call).await, 403, "admins_only", pattern),
+                Owner => stage.assert_refused(&eve.send(call).await, 404, "not_found", pattern),
+                Partners => {}
+            }
+        }
+        // Nor does an admin's browser act on a form that was made for someone else.
+        for call in stage.page_calls(pattern, *form, &eves_token).into_iter().skip(1) {
+            stage.assert_refused(&root.send(call).await, 403, "form_of_other_browser", pattern);
+        }
+    }
+    assert_eq!(grantor.database.dump().await, before);
+
+    for (open, pattern, form) in PAGE_ROWS {
+        for call in stage.page_calls(pattern, *form, &eves_token).into_iter().filter(|_| *open == Partners) {
+            stage.assert_shows_nothing_of_pat(&eve.send(call).await, pattern);
+        }
+        for (index, call) in stage.page_calls(pattern, *form, &roots_token).into_iter().enumerate() {
+            let reply = root.send(call).await;
+            assert_eq!((reply.status, reply.has("#notice")), (200, index == 1), "{pattern}: {}", reply.body);
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_owner_may_use_the_routes_that_another_partner_may_not() {
+    let stage = Stage::set().await;
+    let pat = stage.office.api_as("pat").await;
+    for (open, request, body) in API_ROWS {
+        let reply = stage.api_call(request, body).bearer(&pat.token).await;
+        assert_eq!(reply.status < 300, *open != Admins, "{request}: {reply:?}");
+    }
+
+    let stage = Stage::set().await;
+    let (mut pat, csrf) = stage.browser_with_token("pat", "partner").await;
+    for (open, pattern, form) in PAGE_ROWS {
+        for call in stage.page_calls(pattern, *form, &csrf) {
+            assert_eq!(pat.send(call).await.status, if *open == Admins { 403 } else { 200 }, "{pattern}");
+        }
+    }
+}
