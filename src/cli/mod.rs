@@ -58,7 +58,7 @@ enum Command {
     /// Ask the server at the listen address whether it is ready
     Healthcheck,
     #[command(flatten)]
-    Stored(Stored),
+    Stored(Box<Stored>),
 }
 
 /// The commands that work on the database.
@@ -160,7 +160,7 @@ impl Invocation {
                 .await
                 .map(|()| output::Printed::default()),
             Command::Healthcheck => Ok(healthcheck::run(&self.settings.server).await?.printed(self.cli.json)),
-            Command::Stored(Stored::Doctor) => {
+            Command::Stored(ref command) if matches!(**command, Stored::Doctor) => {
                 Ok(doctor::open_and_run(self.settings).await.printed(self.cli.json))
             }
             Command::Stored(_) => {

@@ -49,7 +49,7 @@ async fn a_loopback_uri_matches_on_any_port_and_in_nothing_else() {
 async fn later_faults_go_back_to_the_app_with_state_and_issuer() {
     let (g, app) = Grantor::with_app("--public").await;
     let long = "n".repeat(4097);
-    let cases: [(&[(&str, &str)], &str, &str); 15] = [
+    let cases: [(&[_], _, _); 15] = [
         (&[("response_type", "")], "invalid_request", "parameter_missing"),
         (&[("response_type", "magic")], "unsupported_response_type", "response_type_unsupported"),
         (&[("response_type", "token")], "unauthorized_client", "response_type_not_allowed"),

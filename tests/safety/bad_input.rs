@@ -71,12 +71,14 @@ fn awkward_json() -> impl Strategy<Value = Value> {
     })
 }
 
+type Form = Vec<(String, String)>;
+
 struct Stage {
     g: Grantor,
     key: Signer,
     browser: Browser,
     /// Methods, routes and parameters that work, or come close.
-    requests: Vec<(&'static str, &'static str, Vec<(String, String)>)>,
+    requests: Vec<(&'static str, &'static str, Form)>,
 }
 
 impl Stage {
@@ -208,7 +210,7 @@ impl Stage {
     }
 }
 
-fn owned(pairs: &[(&str, &str)]) -> Vec<(String, String)> {
+fn owned(pairs: &[(&str, &str)]) -> Form {
     pairs.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect()
 }
 

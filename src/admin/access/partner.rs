@@ -76,10 +76,9 @@ pub fn may_change(name: &str, has_powers: bool) -> bool {
 pub fn powers(bounds: &PartnerSettings, settings: &ClientSettings) -> Vec<String> {
     let usual = [ClientSettings::default().members(), starting_settings(bounds).members()];
     let unusual = settings.members().into_iter().filter(|(name, value)| {
-        !may_change(name, false)
-            && !POWERLESS.contains(&name.as_str())
-            && usual.iter().all(|members| members.get(name) != Some(value))
-            && !(name == "require_pkce" && *value == true)
+        let stricter = name == "require_pkce" && *value == true;
+        let harmless = stricter || may_change(name, false) || POWERLESS.contains(&name.as_str());
+        !harmless && usual.iter().all(|members| members.get(name) != Some(value))
     });
     let grants = settings.grant_types.iter().filter(|grant| !bounds.partner_grants.contains(grant));
     let mut powers: Vec<String> = grants.map(|grant| format!("the grant {grant}")).collect();
