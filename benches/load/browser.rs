@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, bail};
-use scraper::{Html, Selector};
 use url::Url;
 
 use crate::http::{Client, encode};
@@ -51,12 +50,17 @@ impl Browser {
     }
 
     fn fill(&self, html: &str) -> Option<(String, String)> {
-        let page = Html::parse_document(html);
-        let form = page.select(&Selector::parse("form:has(input[name=password])").ok()?).next()?;
-        let hidden = Selector::parse("input[type=hidden]").ok()?;
+        let form =
+            html.split("<form").find(|form| form.contains("name=\"password\""))?.split("</form>").next()?;
+        let hidden = form.split("<input").skip(1).filter(|input| attribute(input, "type") == Some("hidden"));
         let mut fields: Vec<_> =
-            form.select(&hidden).filter_map(|input| input.attr("name").zip(input.attr("value"))).collect();
+            hidden.filter_map(|input| attribute(input, "name").zip(attribute(input, "value"))).collect();
         fields.extend([("username", &*self.username), ("password", &*self.password)]);
-        Some((form.attr("action")?.to_owned(), encode(&fields)))
+        Some((attribute(form, "action")?.replace("&amp;", "&"), encode(&fields)))
     }
+}
+
+/// Of the tag that `text` begins inside. Parsing whole pages would take CPU time from Postgres.
+fn attribute<'a>(text: &'a str, name: &str) -> Option<&'a str> {
+    text.split('>').next()?.split_once(&format!(" {name}=\""))?.1.split('"').next()
 }
