@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, bail};
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{ConnectOptions, Connection};
+use sqlx::{ConnectOptions, Connection, Executor, Row};
 
 use super::engine::{Db, Engine, statement_limit};
 use super::postgres::Connections;
@@ -91,18 +91,34 @@ impl Db {
 }
 
 async fn postgres(options: &PgConnectOptions, connections: u32, patience: Duration) -> Result<Engine> {
-    let options = options.clone().disable_statement_logging();
-    // A pool retries until it times out and then hides the cause; a lone connection names it at once.
-    tokio::time::timeout(CONNECT_TIMEOUT, options.connect())
-        .await
-        .context("no answer within 5 s")??
-        .close()
-        .await?;
+    // No floats are stored, and PgBouncer refuses the start-up parameter for them.
+    let options = options.clone().disable_statement_logging().extra_float_digits(None);
+    tokio::time::timeout(CONNECT_TIMEOUT, probe(&options)).await.context("no answer within 5 s")??;
     let pool = PgPoolOptions::new()
         .max_connections(connections)
         .acquire_timeout(patience)
         .idle_timeout(IDLE_TIMEOUT);
     Ok(Engine::Postgres(Arc::new(Connections::new(pool, options, patience))))
+}
+
+/// A pool retries until it times out and then hides the cause; lone connections name it at once.
+///
+/// They also expose a pooler that passes one backend from client to client. There a prepared
+/// statement's name can stand for another client's statement, which gives wrong answers.
+async fn probe(options: &PgConnectOptions) -> Result<()> {
+    let mut connections = [options.connect().await?, options.connect().await?];
+    let mut backends = Vec::<i32>::new();
+    for turn in [0, 1, 0] {
+        let row = connections[turn].fetch_one(sqlx::raw_sql("SELECT pg_backend_pid()")).await?;
+        backends.push(row.try_get(0)?);
+    }
+    for connection in connections {
+        connection.close().await?;
+    }
+    if backends[0] == backends[1] || backends[0] != backends[2] {
+        bail!("a pooler shares its sessions between clients; set PgBouncer's pool_mode to session");
+    }
+    Ok(())
 }
 
 async fn sqlite(path: &Path, patience: Duration) -> Result<Engine> {

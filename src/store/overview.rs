@@ -6,6 +6,7 @@
 use super::clients::{client_columns, read_client};
 use super::organizations::{organization_columns, read_organization};
 use super::row::{Row, params};
+use super::sessions::read_session;
 use super::users::{read_user, user_columns};
 use super::{Db, Page};
 use crate::domain::access::{Organization, Role};
@@ -163,19 +164,7 @@ impl Db {
         let sql = if user_id.is_some() { select!("s.user_id = $5") } else { select!("$5 = ''") };
         let last = page.after.split_once(' ').and_then(|(at, id)| Some((at.parse().ok()?, id)));
         let (until, id): (Timestamp, &str) = last.unwrap_or((NEVER, ""));
-        let read = |row: &mut Row| {
-            let session = Session {
-                id: row.get()?,
-                user_id: row.get()?,
-                user_epoch: row.get()?,
-                authentication: row.json()?,
-                user_agent: row.get()?,
-                address: row.get()?,
-                created_at: row.get()?,
-                expires_at: row.get()?,
-            };
-            Ok((session, row.get()?))
-        };
+        let read = |row: &mut Row| Ok((read_session(row)?, row.get()?));
         self.all(sql, params![now, until, id, page.limit, user_id.unwrap_or_default()], read).await
     }
 

@@ -29,8 +29,8 @@ macro_rules! live_sessions {
     };
 }
 
-fn read(row: &mut Row) -> Result<(Session, User)> {
-    let session = Session {
+pub(super) fn read_session(row: &mut Row) -> Result<Session> {
+    Ok(Session {
         id: row.get()?,
         user_id: row.get()?,
         user_epoch: row.get()?,
@@ -39,8 +39,11 @@ fn read(row: &mut Row) -> Result<(Session, User)> {
         address: row.get()?,
         created_at: row.get()?,
         expires_at: row.get()?,
-    };
-    Ok((session, read_user(row)?))
+    })
+}
+
+fn read(row: &mut Row) -> Result<(Session, User)> {
+    Ok((read_session(row)?, read_user(row)?))
 }
 
 impl Db {

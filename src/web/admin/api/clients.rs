@@ -1,4 +1,4 @@
-//! Clients in the admin API, under the names that `grantor client --set` takes.
+//! Clients in the admin API, under the names that `grantor client add --set` takes.
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
