@@ -9,7 +9,8 @@ use crate::domain::time::{MINUTE, Seconds, Timestamp};
 const BATCH: i64 = 1000;
 
 /// Deletes one batch of rows whose `$time` is before `$1`. The time is tested again outside the
-/// sub-select, because a concurrent request may have extended it.
+/// sub-select, because a concurrent request may have extended it. Adding 0 keeps that test off the
+/// index, with which Postgres would run the sub-select once for every expired row.
 macro_rules! batch {
     ($table:literal, $key:literal, $time:literal) => {
         concat!(
@@ -17,7 +18,7 @@ macro_rules! batch {
             $table,
             " WHERE ",
             $time,
-            " < $1 AND ",
+            " + 0 < $1 AND ",
             $key,
             " IN (SELECT ",
             $key,
