@@ -155,11 +155,13 @@ impl Installation {
                 .await?;
             ensure!(reply.status == 200, "the list of {list} answered {}", reply.status);
         }
-        tokio::time::sleep(std::time::Duration::from_secs(2)).await;
+        let started = std::time::Instant::now();
+        let oldest = || sqlx::query_scalar::<_, Option<i64>>("SELECT MIN(expires_at) FROM grants");
+        while oldest().fetch_one(&mut self.database).await? == Some(1) {
+            ensure!(started.elapsed().as_secs() < 60, "the sweeper did not finish");
+            tokio::time::sleep(std::time::Duration::from_millis(200)).await;
+        }
         drop(server);
-        let unswept: Option<i64> =
-            sqlx::query_scalar("SELECT MIN(expires_at) FROM grants").fetch_one(&mut self.database).await?;
-        ensure!(unswept != Some(1), "the sweeper did not finish");
         let scanned = scanned_rows(&mut self.database).await? - before;
         report.note(&self.target.name, format!("{held:.1} MiB resident after all runs; admin lists and a sweep read {scanned} of {} users and grants without an index", 2 * self.rows));
         Ok(())

@@ -87,9 +87,11 @@ async fn main() -> Result<()> {
             }
         }
     }
+    let mut finished = Ok(());
     for installation in installations {
-        installation.finish(&mut report).await?;
+        // The runs are reported even if this last check fails.
+        finished = finished.and(installation.finish(&mut report).await);
     }
     report.print();
-    Ok(())
+    finished
 }
