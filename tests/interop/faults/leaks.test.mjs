@@ -4,9 +4,11 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { test } from "node:test";
+import { startMailServer } from "../account-support.mjs";
 import { eventually } from "../harness/program.mjs";
 import { rounds } from "./rig/chance.mjs";
 import { ENGINES, startFleet } from "./rig/fleet.mjs";
+import { fillIn, openLink, setUpApp } from "./rig/forms.mjs";
 import { fields } from "./rig/http.mjs";
 import { prepareLoad } from "./rig/load.mjs";
 
@@ -44,10 +46,39 @@ async function makeMistakes(fleet, { caller, user, clients: [client, other] }) {
   return caller.redeem(client, code);
 }
 
+/** Second factors and links, used and misused. One link stays unused. */
+async function useAnAccount(fleet, { caller, clients: [client] }, mailServer) {
+  const [owner, own, other] = [await fleet.addUser("grace"), new Map(), new Map()];
+  const note = (kind, ...secrets) => secrets.forEach((secret) => caller.credentials.set(secret, kind));
+  await fleet.cli(["user", "update", "grace", "--email", "grace@example.test"]);
+  await caller.signIn(own, client, owner);
+  const { seed, recoveryCodes } = await setUpApp(caller, own);
+  note("seed", seed.base32, seed.hex.toLowerCase(), Buffer.from(seed.bytes).toString("base64url"));
+  note("recovery code", ...recoveryCodes, ...recoveryCodes.map((code) => code.replaceAll("-", "")));
+  const asked = await caller.signIn(other, client, owner);
+  await fillIn(caller, other, asked, { code: owner.password });
+  await fillIn(caller, other, asked, { recovery_code: `${recoveryCodes[1]}x` });
+  assert.ok(fields(await fillIn(caller, other, asked, { recovery_code: recoveryCodes[0] })).code);
+
+  const form = await openLink(caller, "/password/reset");
+  await fillIn(caller, form.cookies, form.page, { email: "grace@example.test" });
+  const { link } = await mailServer.mail("grace@example.test", /password/i);
+  const { cookies, page } = await openLink(caller, link);
+  await openLink(caller, `${link}x`);
+  for (const status of [200, 410]) {
+    assert.equal((await fillIn(caller, cookies, page, { password: newSecret() })).status, status);
+  }
+  const invited = await fleet.cli(["user", "add", "alan", "--invite"]);
+  note("link", link, invited.link);
+}
+
 for (const [engine, startStore] of ENGINES) {
   test(`${engine}: the dump and the log hold no credential`, async (t) => {
     const store = await startStore(t);
-    const fleet = await startFleet(t, { ...store.settings, GRANTOR_LOG_LEVEL: "debug" }, { size: 2 });
+    const mailServer = await startMailServer();
+    t.after(mailServer.stop);
+    const settings = { ...store.settings, ...mailServer.settings, GRANTOR_LOG_LEVEL: "debug" };
+    const fleet = await startFleet(t, settings, { size: 2 });
     const load = await prepareLoad(fleet);
     const { caller } = load;
     const { GRANTOR_MASTER_KEY, GRANTOR_DATABASE_URL, GRANTOR_DATA_DIR } = store.settings;
@@ -63,6 +94,7 @@ for (const [engine, startStore] of ENGINES) {
     await fleet.cli(["client", "add", "tv", "--grant", "device_code", "--secret-stdin"], device.client_secret);
     assert.equal((await caller.post(device, "/device/authorize", {})).status, 200);
     assert.equal((await caller.post(load.clients[0], "/par", caller.request(load.clients[0]))).status, 201);
+    await useAnAccount(fleet, load, mailServer);
     const last = (await makeMistakes(fleet, load)).headers["x-request-id"];
     await eventually(async () => (await store.query(`SELECT 1 FROM refusals WHERE reference = '${last}'`)).length);
 

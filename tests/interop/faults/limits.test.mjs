@@ -3,7 +3,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { startCapped } from "./rig/capped.mjs";
-import { fields } from "./rig/http.mjs";
+import { fillIn, setUpApp } from "./rig/forms.mjs";
+import { fields, FORM } from "./rig/http.mjs";
 import { openRaw, postHead } from "./rig/raw.mjs";
 
 const KIB = 1024;
@@ -22,6 +23,19 @@ test("limits on requests", async (t) => {
     assert.match(await openRaw(port, postHead("/token", `Content-Length: ${2 ** 40}`)).closed, /^HTTP\/1.1 413/);
     const chunked = `${postHead("/token", "Transfer-Encoding: chunked")}40000000\r\n${"x".repeat(64 * KIB + 1)}`;
     assert.match(await openRaw(port, chunked).closed, /^HTTP\/1.1 413/);
+  });
+
+  await t.test("the admin API takes 1 MiB, and reads none of it from a stranger", async () => {
+    const tool = await fleet.addClient("tool", "--grant", "client_credentials", "--scope", "grantor:admin");
+    const form = { grant_type: "client_credentials", scope: "grantor:admin" };
+    const bearer = `Authorization: Bearer ${fields(await caller.post(tool, "/token", form)).access_token}`;
+    const status = async (length, body, ...headers) => {
+      const head = postHead("/admin/api/v1/users", `Content-Length: ${length}`, "Connection: close", ...headers);
+      return (await openRaw(port, head.replace(FORM, "application/json") + body).closed).split(" ")[1];
+    };
+    assert.equal(await status(KIB * KIB, '{"username": "padded"}'.padEnd(KIB * KIB), bearer), "201");
+    assert.equal(await status(KIB * KIB + 1, "", bearer), "413");
+    assert.equal(await status(KIB * KIB, ""), "401");
   });
 
   await t.test("a URL over 16 KiB gets 414", async () => {
@@ -59,6 +73,18 @@ test("limits on requests", async (t) => {
       assert.equal(reply.status, 429);
       assert.match(reply.headers["retry-after"], /^[1-9]\d*$/);
     }
+  });
+
+  await t.test("so do ten wrong codes", async () => {
+    const [owner, own, cookies] = [await fleet.addUser("grace"), new Map(), new Map()];
+    await caller.signIn(own, client, owner);
+    const phone = await setUpApp(caller, own);
+    const page = await caller.signIn(cookies, client, owner);
+    for (let guess = 0; guess < 10; guess++) {
+      assert.equal((await fillIn(caller, cookies, page, { code: `${guess}` })).status, 400);
+    }
+    const reply = await fillIn(caller, cookies, page, { code: phone.nextCode() });
+    assert.match(`${reply.status} ${reply.headers["retry-after"]}`, /^429 [1-9]\d*$/);
   });
 
   await assertSurvived(t);

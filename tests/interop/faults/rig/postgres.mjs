@@ -79,6 +79,21 @@ export async function startPostgres(t, folder) {
       await tool("pg_restore", "--exit-on-error", `--dbname=${urlAt()}`, `${backups}/backup`);
     },
 
+    /**
+     * Takes a lock. `queued` waits until that many statements wait for any lock.
+     * @param {string} sql
+     */
+    async hold(sql) {
+      const connection = await connect();
+      await connection.query(`BEGIN; ${sql}`);
+      const waiting = "SELECT DISTINCT pid FROM pg_locks WHERE NOT granted";
+      return {
+        /** @param {number} count */
+        queued: (count) => eventually(async () => (await connection.query(waiting)).rows.length >= count, 60_000),
+        release: () => connection.end(),
+      };
+    },
+
     /** Lets grants be read but not written. The result ends that, and waits for the statements that had queued. */
     async blockWrites() {
       const connection = await connect();
