@@ -1,7 +1,9 @@
 //! Checking a user's password. The sign-in page and the password grant both come through here.
 
 use super::throttle::Throttle;
+use crate::crypto::digest;
 use crate::domain::refusal::{Refusal, Result, rules};
+use crate::domain::text;
 use crate::domain::time::MINUTE;
 use crate::domain::user::{LONGEST_PASSWORD, User, normalise_password};
 use crate::services::Context;
@@ -49,8 +51,10 @@ async fn judge(cx: &Context, login: &str, password: &str) -> Result<PasswordChec
     address.check(cx).await?;
     account.check(cx).await?;
 
-    let right =
-        cx.hasher.verify(password, user.as_ref().and_then(|user| user.password_hash.as_deref())).await?;
+    // Read for a known user too, so that the query's time tells nothing either.
+    let decoy = decoy_hash(cx, login).await?;
+    let stored = user.as_ref().map_or(&decoy, |user| &user.password_hash);
+    let right = cx.hasher.verify(password, stored.as_deref()).await?;
 
     // Guesses sent together have all passed the checks above. Both outcomes consult the throttle
     // again, so those beyond the limit get 429 whether they were right or wrong.
@@ -70,6 +74,13 @@ async fn judge(cx: &Context, login: &str, password: &str) -> Result<PasswordChec
     account.count(cx).await?;
     address.count(cx).await?;
     Err(refusal)
+}
+
+/// What a name that belongs to nobody is checked against, with the verdict ignored. Imported hashes
+/// differ in cost, so it is the hash of a real user, whom the name picks in a way that outsiders cannot compute.
+async fn decoy_hash(cx: &Context, login: &str) -> Result<Option<String>> {
+    let place = digest::sha256(cx.vault.mac("decoy", &[&text::comparable(login)]));
+    cx.db.password_hash_near(&digest::hex(place)).await
 }
 
 /// Replaces an imported hash with Grantor's own, now that the password is at hand.

@@ -26,3 +26,7 @@ pub fn equal(a: impl AsRef<[u8]>, b: impl AsRef<[u8]>) -> bool {
 pub fn matches(value: &str, stored_digest: &str) -> bool {
     equal(of(value), stored_digest)
 }
+
+pub fn hex(bytes: impl AsRef<[u8]>) -> String {
+    bytes.as_ref().iter().map(|byte| format!("{byte:02x}")).collect()
+}

@@ -45,6 +45,13 @@ impl Db {
         self.one(sql, params![&text::comparable(login)], read_user).await
     }
 
+    /// Of the user with the first id from `id` on, or else with the first of all.
+    pub async fn password_hash_near(&self, id: &str) -> Result<Option<String>> {
+        let sql = "SELECT password_hash FROM users
+                   WHERE id = COALESCE((SELECT MIN(id) FROM users WHERE id >= $1), (SELECT MIN(id) FROM users))";
+        Ok(self.one(sql, params![id], Row::get::<Option<String>>).await?.flatten())
+    }
+
     /// By id, name or e-mail address. An imported id such as `1042` may be another user's name; that is refused.
     pub async fn user_by_any_name(&self, name: &str) -> Result<Option<User>> {
         let by_id = self.user(name).await?;

@@ -60,6 +60,14 @@ async fn each_spelling_takes_only_its_password_and_is_then_rehashed() {
     app.password_grant("u0", PASSWORD).await.ok();
 }
 
+/// A name that belongs to nobody is checked against another user's hash, for the sake of its cost.
+#[tokio::test]
+async fn the_only_users_password_does_not_work_under_another_name() {
+    let (grantor, app) = imported(&[BCRYPT]).await;
+    app.password_grant("nobody", PASSWORD).await.refused(400, "invalid_grant", "user_unknown");
+    assert_eq!(grantor.database.sql("SELECT password_hash FROM users").await, [[BCRYPT]]);
+}
+
 #[tokio::test]
 async fn a_password_that_was_hashed_as_typed_works_and_then_in_both_forms() {
     let (_grantor, app) = imported(&["$2b$04$F6fDXmOzgKepg.mj9gCBVui9NOMh0k9uVqDHbMw6GE3c/rhfrrYR2"]).await;

@@ -72,9 +72,7 @@ impl StoredHash {
         match self {
             Self::Bcrypt { text, of_sha256: false } => bcrypt::verify(password, text).unwrap_or(false),
             Self::Bcrypt { text, of_sha256: true } => {
-                let hex: String =
-                    digest::sha256(password).as_ref().iter().map(|byte| format!("{byte:02x}")).collect();
-                bcrypt::verify(hex, text).unwrap_or(false)
+                bcrypt::verify(digest::hex(digest::sha256(password)), text).unwrap_or(false)
             }
             Self::Pbkdf2 { algorithm, iterations, salt, digest } => {
                 pbkdf2::verify(*algorithm, *iterations, salt, password.as_bytes(), digest).is_ok()
