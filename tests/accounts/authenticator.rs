@@ -3,6 +3,8 @@
 use aws_lc_rs::digest::{SHA256, digest};
 use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{ECDSA_P256_SHA256_ASN1_SIGNING, EcdsaKeyPair, KeyPair};
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde_json::{Value, json};
 
 use crate::harness::{Browser, ISSUER, Reply, base64url};
@@ -40,6 +42,25 @@ impl Authenticator {
         let reply = browser.submit_form(&page, FORM, &[("credential", &this.attestation(&page))]).await;
         assert_eq!((reply.status, &reply.rule), (200, &None), "{reply:?}");
         this
+    }
+
+    /// What [`Self::restore`] takes.
+    pub fn saved(&self) -> Value {
+        json!([
+            base64url(self.key.to_pkcs8v1().unwrap()),
+            self.flags,
+            self.counter,
+            self.id,
+            self.user_handle
+        ])
+    }
+
+    pub fn restore(saved: Value) -> Self {
+        let (pkcs8, flags, counter, id, user_handle): (String, _, _, _, _) =
+            serde_json::from_value(saved).unwrap();
+        let pkcs8 = URL_SAFE_NO_PAD.decode(pkcs8).unwrap();
+        let key = EcdsaKeyPair::from_pkcs8(&ECDSA_P256_SHA256_ASN1_SIGNING, &pkcs8).unwrap();
+        Self { key, flags, counter, origin: ISSUER, id, user_handle }
     }
 
     /// Answers the page's challenge.

@@ -1,13 +1,13 @@
 //! People's own accounts: factors, mail and recovery.
 
-mod authenticator;
+pub mod authenticator;
 mod branding;
 mod links;
 mod mail;
 mod mailbox;
 mod own_account;
 mod passkeys;
-mod phone;
+pub mod phone;
 mod second_factor;
 mod sign_up;
 mod step_up;

@@ -4,6 +4,7 @@ use totp_rs::{Builder, Secret};
 
 use crate::harness::*;
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub struct Phone {
     pub key: String,
     pub recovery_codes: Vec<String>,

@@ -4,12 +4,15 @@
 //! live in it. Never change one. After adding a migration or a stored field, add a pair: run
 //! `GRANTOR_TEST_STORE=NAME cargo test store_a_database -- --ignored` on each engine.
 
+mod credentials;
+
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use self::credentials::Credentials;
 use crate::harness::*;
 
 #[derive(Serialize, Deserialize)]
@@ -20,6 +23,8 @@ struct Stored {
     code: String,
     cookies: BTreeMap<String, String>,
     jwks: Value,
+    /// Not in every file.
+    credentials: Option<Credentials>,
     /// The migrations' own statements, then the rows.
     sql: Vec<String>,
 }
@@ -62,6 +67,9 @@ async fn every_stored_database_opens_with_all_that_was_live_in_it() {
             browser.open(&app.url(&[("scope", "openid"), ("prompt", "none")])).await.code();
         }
         first.tokens(&[]).await;
+        if let Some(credentials) = stored.credentials {
+            credentials.use_all(&g, &first).await;
+        }
         opened += 1;
     }
     assert!(opened > 0);
@@ -72,6 +80,7 @@ async fn every_stored_database_opens_with_all_that_was_live_in_it() {
 async fn store_a_database() {
     let g = Grantor::start_with(SETTINGS).await;
     g.user("ada").await;
+    let credentials = Some(Credentials::make(&g).await);
     let (mut browser, mut apps) = (g.browser(), Vec::new());
     let kinds = [
         ("jwt", "", ""),
@@ -97,6 +106,7 @@ async fn store_a_database() {
         code,
         cookies: browser.cookies,
         jwks: g.get("/jwks").await.ok(),
+        credentials,
         sql: statements(&g.database).await,
     };
     let name = std::env::var("GRANTOR_TEST_STORE").unwrap() + suffix(&g.database);
