@@ -1,6 +1,8 @@
 //! Lets the integration tests run a server inside their own process, on a clock that they move.
 //! Not part of the public interface.
 
+pub mod parsers;
+
 use std::ffi::OsString;
 use std::sync::Arc;
 

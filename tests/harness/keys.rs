@@ -128,7 +128,12 @@ impl Signer {
 
     pub fn sign_with(&self, mut header: Value, claims: &Value) -> String {
         header["alg"] = self.alg.into();
-        let message = format!("{}.{}", base64url(header.to_string()), base64url(claims.to_string()));
+        self.sign_text(header.to_string().as_bytes(), claims.to_string().as_bytes())
+    }
+
+    /// Neither part need be JSON.
+    pub fn sign_text(&self, header: &[u8], claims: &[u8]) -> String {
+        let message = format!("{}.{}", base64url(header), base64url(claims));
         let signature = match &self.pair {
             Pair::Ec(pair) => pair.sign(&SystemRandom::new(), message.as_bytes()).unwrap().as_ref().to_vec(),
             Pair::Rsa(pair) => {

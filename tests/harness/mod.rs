@@ -6,6 +6,8 @@ mod database;
 mod http;
 mod keys;
 mod peer;
+// The fuzz targets share this harness, and have no binary to start.
+#[cfg(test)]
 mod process;
 
 use std::collections::BTreeMap;
@@ -22,6 +24,7 @@ pub use self::database::{Database, MASTER_KEY};
 pub use self::http::{Call, Reply, Text, encode};
 pub use self::keys::{Signer, base64url, digest, merged, part_of, pem};
 pub use self::peer::Peer;
+#[cfg(test)]
 pub use self::process::{Installation, Running, http_client};
 
 pub const ISSUER: &str = "https://id.example";
@@ -32,7 +35,7 @@ pub const DAY: i64 = 24 * HOUR;
 
 #[derive(Clone)]
 pub struct Grantor {
-    server: Arc<Embedded>,
+    pub server: Arc<Embedded>,
     router: Router,
     clock: Arc<AtomicI64>,
     variables: BTreeMap<String, String>,

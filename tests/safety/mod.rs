@@ -1,7 +1,9 @@
 //! Properties of the whole server. `PROPTEST_CASES` and `PROPTEST_RNG_SEED` make the long forms.
 
+mod awkward;
 mod bad_input;
 mod model;
+mod parsers;
 mod upgrade;
 
 use proptest::test_runner::{Config, RngSeed, TestRunner};

@@ -1,6 +1,6 @@
 //! Client authentication (RFC 6749 section 2.3, OpenID Connect Core section 9).
 
-mod basic;
+pub mod basic;
 mod private_key_jwt;
 mod secret;
 
@@ -68,7 +68,7 @@ async fn identify(cx: &Context, request: &ProtocolRequest) -> Result<Arc<Client>
     let named = params.get("client_id");
     let client =
         match (request.credentials("Basic"), params.get("client_secret"), params.get("client_assertion")) {
-            (None, None, Some(assertion)) => private_key_jwt::authenticate(cx, request, assertion)
+            (None, None, Some(assertion)) => Box::pin(private_key_jwt::authenticate(cx, request, assertion))
                 .await
                 .map_err(|refusal| refusal.reported_as(Code::InvalidClient))?,
             (Some(header), None, None) => {
