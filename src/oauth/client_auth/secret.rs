@@ -22,52 +22,67 @@ pub async fn verify(cx: &Context, client: &Client, readings: &[impl AsRef<str>])
 /// Whether any of the readings is the client's secret, or its previous one while that still works.
 pub async fn matches(cx: &Context, client: &Client, readings: &[impl AsRef<str>]) -> Result<bool> {
     let previous = client.previous_secret.iter().filter(|(_, until)| cx.now < *until).map(|(hash, _)| hash);
-    let (chosen, generated): (Vec<&String>, Vec<&String>) =
-        client.secret_hash.iter().chain(previous).partition(|stored| stored.starts_with('$'));
-    let readings = || readings.iter().map(AsRef::as_ref);
-    if generated.iter().any(|stored| readings().any(|secret| digest::matches(secret, stored))) {
-        return Ok(true);
+    let mut guesses = Vec::new();
+    for stored in client.secret_hash.iter().chain(previous) {
+        for secret in readings.iter().map(AsRef::as_ref) {
+            if stored.starts_with('$') {
+                guesses.push(Guess::new(cx, stored, secret));
+            } else if digest::matches(secret, stored) {
+                return Ok(true);
+            }
+        }
     }
-    let pairs: Vec<_> = chosen
-        .iter()
-        .flat_map(|stored| readings().map(|secret| ((*stored).clone(), secret.to_owned())))
-        .collect();
-    Ok(!pairs.is_empty() && matches_chosen(cx, &client.id, pairs).await?)
+    Ok(!guesses.is_empty() && Box::pin(matches_chosen(cx, &client.id, guesses)).await?)
+}
+
+/// One reading of what was sent, against one Argon2id hash.
+struct Guess {
+    stored: String,
+    secret: String,
+    /// What is remembered of it once it has proved right.
+    proof: String,
+}
+
+impl Guess {
+    fn new(cx: &Context, stored: &str, secret: &str) -> Self {
+        let proof = cx.vault.mac("proven secret", &[stored, secret]);
+        Self { stored: stored.to_owned(), secret: secret.to_owned(), proof }
+    }
 }
 
 /// A secret that someone chose may be weak, so guesses at it are limited. It costs an Argon2id hash
 /// once per process, and a look at the throttle only after somebody has guessed wrong.
-async fn matches_chosen(cx: &Context, client_id: &str, pairs: Vec<(String, String)>) -> Result<bool> {
-    let proof =
-        |cx: &Context, (stored, secret): &(String, String)| cx.vault.mac("proven secret", &[stored, secret]);
-    let proven = pairs.iter().any(|pair| cx.caches.proven_secrets.get(&proof(cx, pair)).is_some());
+async fn matches_chosen(cx: &Context, client_id: &str, guesses: Vec<Guess>) -> Result<bool> {
+    let proven = guesses.iter().any(|guess| cx.caches.proven_secrets.get(&guess.proof).is_some());
     let doubted = cx.caches.doubted_clients.get(client_id).is_some_and(|until| cx.now < until);
-    if proven && !doubted {
-        return Ok(true);
+    if doubted || !proven {
+        throttle(cx, client_id).check(cx).await.inspect_err(|_| doubt(cx, client_id))?;
     }
-    let doubt = {
-        let client_id = client_id.to_owned();
-        move |cx: &Context| cx.caches.doubted_clients.insert(client_id.clone(), cx.now + PERIOD)
-    };
-    let throttle = Throttle::address(cx, &format!("secret of {client_id}"), WRONG_PER_ADDRESS, PERIOD);
-    throttle.check(cx).await.inspect_err(|_| doubt(cx))?;
     if proven {
         return Ok(true);
     }
-    let cx = cx.clone();
     // In a task of its own, so that a caller who hangs up is counted all the same.
-    let hashing = tokio::spawn(async move {
-        let mut verdict = Ok(false);
-        for pair in &pairs {
-            verdict = cx.hasher.verify(&pair.1, Some(&pair.0)).await;
-            if matches!(verdict, Ok(true)) {
-                cx.caches.proven_secrets.insert(proof(&cx, pair), ());
-                return verdict;
-            }
+    tokio::spawn(judge(cx.clone(), client_id.to_owned(), guesses)).await.map_err(Refusal::internal)?
+}
+
+async fn judge(cx: Context, client_id: String, guesses: Vec<Guess>) -> Result<bool> {
+    let mut verdict = Ok(false);
+    for guess in guesses {
+        verdict = cx.hasher.verify(&guess.secret, Some(&guess.stored)).await;
+        if matches!(verdict, Ok(true)) {
+            cx.caches.proven_secrets.insert(guess.proof, ());
+            return verdict;
         }
-        // A full hash queue counts too: a secret that is proven would have got past it.
-        doubt(&cx);
-        throttle.count(&cx).await.and(verdict)
-    });
-    hashing.await.map_err(Refusal::internal)?
+    }
+    // A full hash queue counts too: a secret that is proven would have got past it.
+    doubt(&cx, &client_id);
+    throttle(&cx, &client_id).count(&cx).await.and(verdict)
+}
+
+fn throttle(cx: &Context, client_id: &str) -> Throttle {
+    Throttle::address(cx, &format!("secret of {client_id}"), WRONG_PER_ADDRESS, PERIOD)
+}
+
+fn doubt(cx: &Context, client_id: &str) {
+    cx.caches.doubted_clients.insert(client_id.to_owned(), cx.now + PERIOD);
 }
