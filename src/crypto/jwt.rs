@@ -30,19 +30,22 @@ fn algorithm(alg: SigningAlg) -> Algorithm {
     }
 }
 
-pub fn sign(
-    key: &PrivateKey,
-    alg: SigningAlg,
-    kid: &str,
-    typ: &str,
-    claims: &impl Serialize,
-) -> Result<String> {
-    let header =
-        Header { typ: Some(typ.to_owned()), kid: Some(kid.to_owned()), ..Header::new(algorithm(alg)) };
-    let mut token = String::with_capacity(1024);
-    URL_SAFE_NO_PAD.encode_string(serde_json::to_vec(&header).map_err(Refusal::internal)?, &mut token);
+pub struct EncodedHeader(String);
+
+impl EncodedHeader {
+    pub fn new(alg: SigningAlg, kid: &str, typ: &str) -> Result<Self> {
+        let header =
+            Header { typ: Some(typ.to_owned()), kid: Some(kid.to_owned()), ..Header::new(algorithm(alg)) };
+        Ok(Self(URL_SAFE_NO_PAD.encode(serde_json::to_vec(&header).map_err(Refusal::internal)?)))
+    }
+}
+
+pub fn sign(key: &PrivateKey, header: &EncodedHeader, claims: &impl Serialize) -> Result<String> {
+    let (mut payload, mut token) = (Vec::with_capacity(512), String::with_capacity(1024));
+    serde_json::to_writer(&mut payload, claims).map_err(Refusal::internal)?;
+    token.push_str(&header.0);
     token.push('.');
-    URL_SAFE_NO_PAD.encode_string(serde_json::to_vec(claims).map_err(Refusal::internal)?, &mut token);
+    URL_SAFE_NO_PAD.encode_string(payload, &mut token);
     let signature = key.sign(token.as_bytes())?;
     token.push('.');
     URL_SAFE_NO_PAD.encode_string(signature, &mut token);

@@ -1,6 +1,7 @@
 //! Bounded caches. Users, sessions and grants are never cached: a revocation counts at once.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use jsonwebtoken::jwk::Jwk;
 use quick_cache::sync::Cache;
@@ -19,9 +20,22 @@ pub struct Fetched<T> {
     pub until: Timestamp,
 }
 
+struct ReadClient {
+    client: Arc<Client>,
+    at: Timestamp,
+    being_replaced: AtomicBool,
+}
+
+impl ReadClient {
+    /// It serves during the second in which it was read. In the next, the first caller reads it
+    /// again, and the others do not wait for that.
+    fn serves(&self, now: Timestamp) -> bool {
+        now == self.at || (now == self.at + 1 && self.being_replaced.swap(true, Ordering::Relaxed))
+    }
+}
+
 pub struct Caches {
-    /// An entry counts during the second in which it was read.
-    clients: Cache<String, (Timestamp, Arc<Client>)>,
+    clients: Cache<String, Arc<ReadClient>>,
     /// By URL.
     pub key_sets: Cache<String, Fetched<Arc<[Jwk]>>>,
     /// By URL.
@@ -53,15 +67,22 @@ impl Caches {
 }
 
 impl Context {
-    /// A stored client, at most a second out of date.
+    /// A stored client, less than two seconds out of date.
     pub async fn client(&self, id: &str) -> Result<Option<Arc<Client>>> {
-        if let Some((_, client)) = self.caches.clients.get(id).filter(|(read_at, _)| *read_at == self.now) {
-            return Ok(Some(client));
+        match self.caches.clients.get(id).filter(|read| read.serves(self.now)) {
+            Some(read) => Ok(Some(read.client.clone())),
+            None => Box::pin(self.read_client(id)).await,
         }
-        let client = self.db.client(id, self.now).await?.map(Arc::new);
-        if let Some(client) = &client {
-            self.caches.clients.insert(id.to_owned(), (self.now, client.clone()));
-        }
-        Ok(client)
+    }
+
+    async fn read_client(&self, id: &str) -> Result<Option<Arc<Client>>> {
+        let Some(client) = self.db.client(id, self.now).await?.map(Arc::new) else {
+            self.caches.forget_client(id);
+            return Ok(None);
+        };
+        let read =
+            ReadClient { client: client.clone(), at: self.now, being_replaced: AtomicBool::new(false) };
+        self.caches.clients.insert(id.to_owned(), Arc::new(read));
+        Ok(Some(client))
     }
 }

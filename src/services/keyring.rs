@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use super::Context;
 use crate::crypto::jwe::Encrypted;
-use crate::crypto::jwt::{self, Unverified};
+use crate::crypto::jwt::{self, EncodedHeader, Unverified};
 use crate::crypto::keys::PrivateKey;
 use crate::domain::key::{KeyState, SigningAlg, StoredKey};
 use crate::domain::refusal::{Refusal, Result};
@@ -18,6 +18,7 @@ use crate::domain::{Object, object};
 
 /// How long `/jwks` waits for the database before it answers from memory.
 const PUBLISH_PATIENCE: Duration = Duration::from_millis(500);
+const USUAL_TYPES: [&str; 2] = ["at+jwt", "JWT"];
 const VERIFIED_PER_KEY: usize = 16 * 1024;
 
 pub fn sealing_purpose(kid: &str) -> String {
@@ -27,6 +28,8 @@ pub fn sealing_purpose(kid: &str) -> String {
 struct Parsed {
     private: PrivateKey,
     public: DecodingKey,
+    /// For each of [`USUAL_TYPES`], if the key signs.
+    headers: Vec<EncodedHeader>,
     /// Digests of the tokens whose signature has been checked. An API shows the same token again
     /// and again; whether it still counts is asked each time all the same.
     verified: Cache<[u8; 32], ()>,
@@ -72,7 +75,10 @@ impl KeyRing {
         let (key, parsed) = in_state(KeyState::Active)
             .or_else(|| in_state(KeyState::Pending))
             .ok_or_else(|| Refusal::internal(format_args!("there is no {alg} key")))?;
-        jwt::sign(&parsed.private, alg, &key.kid, typ, claims)
+        match USUAL_TYPES.iter().zip(&parsed.headers).find(|(usual, _)| **usual == typ) {
+            Some((_, header)) => jwt::sign(&parsed.private, header, claims),
+            None => jwt::sign(&parsed.private, &EncodedHeader::new(alg, &key.kid, typ)?, claims),
+        }
     }
 
     /// `None` if the token names no published key of its algorithm. A key that is only published
@@ -122,13 +128,14 @@ impl KeyCache {
 }
 
 impl Context {
-    /// The keys, at most a second out of date. Call it before opening a transaction.
+    /// The keys, less than two seconds out of date: while one caller reads them again, the others
+    /// use those of the second before. Call it before opening a transaction.
     pub async fn keys(&self) -> Result<Arc<KeyRing>> {
         let ring = self.keys.get();
-        if ring.read.is_some_and(|(second, _)| second == self.now) {
-            Ok(ring)
-        } else {
-            self.reload_keys().await
+        match ring.read.map(|(second, _)| self.now - second) {
+            Some(0) => Ok(ring),
+            Some(1) if self.keys.reloading.try_lock().is_err() => Ok(ring),
+            _ => Box::pin(self.reload_keys()).await,
         }
     }
 
@@ -145,8 +152,8 @@ impl Context {
     pub async fn signed_here(&self, token: &Unverified<'_>) -> Result<bool> {
         match self.keys().await?.verifies(token, self.now) {
             Some(verdict) => Ok(verdict),
-            // Another replica may be signing with a key that is under a second old.
-            None => Ok(self.reload_keys().await?.verifies(token, self.now).unwrap_or(false)),
+            // Another replica may be signing with a key that this one has not read yet.
+            None => Ok(Box::pin(self.reload_keys()).await?.verifies(token, self.now).unwrap_or(false)),
         }
     }
 
@@ -185,6 +192,8 @@ impl Context {
             &pkcs8.ok_or_else(|| Refusal::internal(format_args!("the key {} is damaged", key.kid)))?,
         )?;
         let public = DecodingKey::from_jwk(&private.public_jwk()?).map_err(Refusal::internal)?;
-        Ok((key, Arc::new(Parsed { private, public, verified: Cache::new(VERIFIED_PER_KEY) })))
+        let header = |typ| Some(EncodedHeader::new(key.kind.signing_alg()?, &key.kid, typ));
+        let headers = USUAL_TYPES.into_iter().filter_map(header).collect::<Result<_>>()?;
+        Ok((key, Arc::new(Parsed { private, public, headers, verified: Cache::new(VERIFIED_PER_KEY) })))
     }
 }

@@ -135,6 +135,19 @@ async fn a_rotated_secret_stops_at_once_or_after_the_overlap_on_every_replica() 
     second.client_credentials(&[]).await.refused(401, "invalid_client", "client_secret_wrong");
 }
 
+/// Requests do not wait while another reads their client again, but only for one second more.
+#[tokio::test]
+async fn after_two_seconds_no_request_gets_by_on_a_removed_client() {
+    let g = Grantor::start().await;
+    let app = g.app("app", "--grant client_credentials").await.at(&g.replica().await);
+    app.client_credentials(&[]).await.ok();
+    g.cli("client remove app").await;
+    g.wait(2);
+    for reply in join_all((0..8).map(|_| app.client_credentials(&[]).into_future())).await {
+        reply.refused(401, "invalid_client", "client_unknown");
+    }
+}
+
 async fn keyed(g: &Grantor, keys: &str) -> App {
     g.app(
         "app",
