@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::refusal::{Result, rules};
 
@@ -40,8 +40,8 @@ rules! {
 }
 
 /// A set of scope names that keeps the order in which they were given.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(from = "String", into = "String")]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(from = "String")]
 pub struct Scope(Vec<String>);
 
 impl Scope {
@@ -114,6 +114,12 @@ impl From<String> for Scope {
 impl From<Scope> for String {
     fn from(scope: Scope) -> Self {
         scope.0.join(" ")
+    }
+}
+
+impl Serialize for Scope {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&self.0.join(" "))
     }
 }
 

@@ -28,7 +28,7 @@ pub async fn resolve(cx: &Context, id: &str) -> Result<Arc<Client>> {
     match cx.client(id).await? {
         Some(client) if client.origin != Origin::Document => Ok(client),
         _ if cx.settings.clients.client_documents && id.starts_with("https://") => {
-            document::resolve(cx, id).await.map_err(|refusal| refusal.for_client(id))
+            Box::pin(document::resolve(cx, id)).await.map_err(|refusal| refusal.for_client(id))
         }
         _ => Err(CLIENT_UNKNOWN.received(id).for_client(id)),
     }
@@ -53,7 +53,7 @@ pub async fn fetch_for_visitor(cx: &Context, url: &str) -> Result<Document> {
 /// Makes sure that the client has a lasting row, before something that refers to it is stored.
 pub async fn mark_used(cx: &Context, client: &Client) -> Result<()> {
     if client.origin == Origin::Document {
-        document::store(cx, client).await
+        Box::pin(document::store(cx, client)).await
     } else if client.expires_at < NEVER {
         cx.db.keep_client(&client.id).await?;
         cx.caches.forget_client(&client.id);

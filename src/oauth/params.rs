@@ -124,6 +124,13 @@ impl Params {
 
 /// Form decoding that refuses invalid UTF-8, where the usual decoders would replace it.
 pub fn decode(encoded: &[u8]) -> Option<String> {
+    if !is_escaped(encoded) {
+        return str::from_utf8(encoded).ok().map(str::to_owned);
+    }
     let spaced: Vec<u8> = encoded.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
     percent_decode(&spaced).decode_utf8().ok().map(Into::into)
+}
+
+pub fn is_escaped(text: &[u8]) -> bool {
+    text.contains(&b'%') || text.contains(&b'+')
 }

@@ -22,7 +22,6 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::http::{HeaderMap, HeaderValue, Method, header};
-use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::set_header::SetResponseHeaderLayer;
@@ -56,9 +55,10 @@ pub fn router(services: &Arc<Services>, extra: Router) -> Router {
         base => Router::new().nest(base, app).merge(oauth::well_known_before(base)).merge(health::routes()),
     };
     let strict_transport = services.issuer.is_https().then_some(HeaderValue::from_static("max-age=31536000"));
+    let services = services.clone();
     let layers = tower::ServiceBuilder::new()
         .layer(SetResponseHeaderLayer::overriding(header::STRICT_TRANSPORT_SECURITY, strict_transport))
-        .layer(from_fn_with_state(services.clone(), observe::observe))
+        .layer_fn(move |route| observe::Observed { services: services.clone(), route })
         .layer(CatchPanicLayer::custom(|_| Refusal::internal("a panic").into_response()));
     app.fallback(not_found).method_not_allowed_fallback(method_not_allowed).layer(layers)
 }

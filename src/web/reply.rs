@@ -9,8 +9,18 @@ use crate::domain::object;
 use crate::domain::refusal::{Code, Refusal};
 use crate::oauth::access_token::TOKEN_MISSING;
 
+/// As axum's `Json`, but with room for a token and for the headers that the layers add.
 pub fn json(body: impl Serialize) -> Response {
-    Json(body).into_response()
+    let mut bytes = Vec::with_capacity(1024);
+    if let Err(error) = serde_json::to_writer(&mut bytes, &body) {
+        return Refusal::internal(error).into_response();
+    }
+    let mut response = Response::new(bytes.into());
+    response.headers_mut().reserve(12);
+    response
+        .headers_mut()
+        .insert(header::CONTENT_TYPE, const { HeaderValue::from_static("application/json") });
+    response
 }
 
 pub fn redirect(status: StatusCode, location: &str) -> Response {

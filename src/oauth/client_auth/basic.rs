@@ -37,9 +37,9 @@ impl Credentials {
 }
 
 fn readings(raw: &str) -> Vec<String> {
-    params::decode(raw.as_bytes())
-        .filter(|decoded| decoded != raw)
-        .into_iter()
-        .chain([raw.to_owned()])
-        .collect()
+    let decoded = params::is_escaped(raw.as_bytes()).then(|| params::decode(raw.as_bytes())).flatten();
+    match decoded {
+        Some(decoded) if decoded != raw => vec![decoded, raw.to_owned()],
+        _ => vec![raw.to_owned()],
+    }
 }

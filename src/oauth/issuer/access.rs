@@ -48,7 +48,7 @@ pub(super) async fn make(facts: &Facts<'_>, key: Option<&ProvenKey>) -> Result<M
         &settings.access_token_typ,
     );
     let text = match format {
-        _ if shared_secret => with_shared_secret(facts, &claims).await?,
+        _ if shared_secret => Box::pin(with_shared_secret(facts, &claims)).await?,
         AccessTokenFormat::Opaque => random::secret(),
         AccessTokenFormat::Jwt => {
             cx.keys().await?.sign(alg, typ, &Payload { claims: &claims, entitlements }, cx.now)?

@@ -250,14 +250,16 @@ impl Draft {
     pub async fn record(self, cx: &Context) -> Result<Tokens> {
         match &self.stored_token {
             None => self.write_grant(cx).await?,
-            Some((digest, claims)) => {
-                let tx = cx.begin().await?;
-                self.write_grant(&tx).await?;
-                tx.db.insert_access_token(digest, claims).await?;
-                tx.commit().await?;
-            }
+            Some((digest, claims)) => Box::pin(self.write_with_token(cx, digest, claims)).await?,
         }
         Ok(self.tokens)
+    }
+
+    async fn write_with_token(&self, cx: &Context, digest: &str, claims: &AccessClaims) -> Result<()> {
+        let tx = cx.begin().await?;
+        self.write_grant(&tx).await?;
+        tx.db.insert_access_token(digest, claims).await?;
+        tx.commit().await
     }
 
     async fn write_grant(&self, cx: &Context) -> Result<()> {

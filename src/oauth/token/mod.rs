@@ -70,11 +70,11 @@ async fn answer(cx: &Context, client: &Client, request: &ProtocolRequest) -> Res
 }
 
 impl TokenRequest<'_> {
-    /// The rarer grants are boxed, to keep the future of every token request small.
+    /// The grants that wait are boxed, to keep the future of every token request small.
     async fn authorize(&self, grant_type: GrantType) -> Result<Authorization> {
         match grant_type {
-            GrantType::AuthorizationCode => authorization_code::authorize(self).await,
-            GrantType::RefreshToken => refresh::authorize(self).await,
+            GrantType::AuthorizationCode => Box::pin(authorization_code::authorize(self)).await,
+            GrantType::RefreshToken => Box::pin(refresh::authorize(self)).await,
             GrantType::ClientCredentials => client_credentials::authorize(self),
             GrantType::Password => Box::pin(password::authorize(self)).await,
             GrantType::DeviceCode => Box::pin(device_code::authorize(self)).await,

@@ -75,10 +75,17 @@ impl Schemas {
 type Handler = Arc<dyn Fn(Call, Parts, Body) -> BoxFuture<'static, Result<Response>> + Send + Sync>;
 
 #[derive(Default)]
-pub struct Table {
-    routes: Vec<(String, MethodFilter, Reach, Handler)>,
-    paths: Paths,
-    schemas: Schemas,
+pub struct Table(Vec<Route>);
+
+struct Route {
+    method: HttpMethod,
+    path: String,
+    summary: &'static str,
+    tag: &'static str,
+    reach: Reach,
+    handler: Handler,
+    /// Adds the input and the output. A server that is never asked for the document never runs it.
+    document: fn(OperationBuilder, &mut Schemas) -> OperationBuilder,
 }
 
 pub struct Group<'a> {
@@ -93,42 +100,50 @@ impl Group<'_> {
         &mut self,
         method: HttpMethod,
         path: &str,
-        summary: &str,
+        summary: &'static str,
         handler: fn(Call, I) -> F,
     ) -> &mut Self {
-        let path = format!("{}{path}", self.prefix);
-        let operation = self.operation(&path, summary);
-        let schemas = &mut self.table.schemas;
-        let operation = O::document(I::document(operation, schemas), schemas);
-        let filter = match method {
+        self.table.0.push(Route {
+            method,
+            path: format!("{}{path}", self.prefix),
+            summary,
+            tag: self.tag,
+            reach: self.reach,
+            handler: Arc::new(move |call, parts, body| {
+                Box::pin(async move { Ok(handler(call, I::read(parts, body).await?).await?.into_reply()) })
+            }),
+            document: |operation, schemas| O::document(I::document(operation, schemas), schemas),
+        });
+        self
+    }
+}
+
+impl Route {
+    fn filter(&self) -> MethodFilter {
+        match self.method {
             HttpMethod::Post => MethodFilter::POST,
             HttpMethod::Put => MethodFilter::PUT,
             HttpMethod::Patch => MethodFilter::PATCH,
             HttpMethod::Delete => MethodFilter::DELETE,
             _ => MethodFilter::GET,
-        };
-        self.table.paths.add_path_operation(&path, vec![method], operation);
-        let handler: Handler = Arc::new(move |call, parts, body| {
-            Box::pin(async move { Ok(handler(call, I::read(parts, body).await?).await?.into_reply()) })
-        });
-        self.table.routes.push((path, filter, self.reach, handler));
-        self
+        }
     }
 
-    fn operation(&mut self, path: &str, summary: &str) -> OperationBuilder {
-        let words = summary.split(' ').filter(|word| !["a", "an", "the"].contains(word));
+    fn operation(&self, schemas: &mut Schemas) -> OperationBuilder {
+        let words = self.summary.split(' ').filter(|word| !["a", "an", "the"].contains(word));
         let callers = match self.reach {
             Reach::Admins => "For admins.",
             Reach::Partners => "For admins, and for partners within their own clients.",
         };
         let operation = OperationBuilder::new()
             .tag(self.tag)
-            .summary(Some(summary))
+            .summary(Some(self.summary))
             .description(Some(callers))
             .operation_id(Some(words.collect::<Vec<_>>().join("_").to_lowercase()))
-            .response("default", json_response("A refusal", self.table.schemas.refer_to::<Error>()));
-        let variables = path.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
-        variables.fold(operation, |operation, name| {
+            .response("default", json_response("A refusal", schemas.refer_to::<Error>()));
+        let variables =
+            self.path.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
+        let operation = variables.fold(operation, |operation, name| {
             let meaning = match name {
                 "user" => Some("The user's id, name or e-mail address"),
                 "organization" => Some("The organization's id or name"),
@@ -139,7 +154,8 @@ impl Group<'_> {
             operation.parameter(
                 parameter.required(Required::True).description(meaning).schema(Some(String::schema())),
             )
-        })
+        });
+        (self.document)(operation, schemas)
     }
 }
 
@@ -149,13 +165,18 @@ impl Table {
     }
 
     pub fn into_router(self) -> Router {
-        self.routes.into_iter().fold(Router::new(), |router, (path, method, reach, handler)| {
+        self.0.into_iter().fold(Router::new(), |router, route| {
+            let (method, Route { path, reach, handler, .. }) = (route.filter(), route);
             let guarded = move |cx: Context, request: Request| serve(cx, request, reach, handler.clone());
             router.route(&format!("{API_ROUTE}{path}"), on(method, guarded))
         })
     }
 
     pub fn into_document(self, issuer: &IssuerUrl) -> OpenApi {
+        let (mut paths, mut schemas) = (Paths::default(), Schemas::default());
+        for route in self.0 {
+            paths.add_path_operation(&route.path, vec![route.method.clone()], route.operation(&mut schemas));
+        }
         let scopes = || Scopes::one(scope::ADMIN, "Administer this server");
         let flows = OAuth2::new([
             Flow::ClientCredentials(ClientCredentials::new(issuer.url("/token"), scopes())),
@@ -166,12 +187,12 @@ impl Table {
             )),
         ]);
         let components = ComponentsBuilder::new()
-            .schemas_from_iter(self.schemas.0)
+            .schemas_from_iter(schemas.0)
             .security_scheme("grantor", SecurityScheme::OAuth2(flows));
         OpenApiBuilder::new()
             .info(InfoBuilder::new().title("Grantor admin API").version(env!("CARGO_PKG_VERSION")))
             .servers(Some([Server::new(issuer.url(API_ROUTE))]))
-            .paths(self.paths)
+            .paths(paths)
             .components(Some(components.build()))
             .security(Some([SecurityRequirement::new("grantor", [scope::ADMIN])]))
             .build()
