@@ -16,6 +16,8 @@ use crate::target::Target;
 
 const BINARY: &str = env!("CARGO_BIN_EXE_grantor");
 const PASSWORD: &str = "a password for the benchmark";
+/// The time to be ready is the median of this many.
+const STARTS: usize = 5;
 const ADMIN_LISTS: &[&str] = &["users", "clients", "sessions", "audit-events"];
 
 pub struct Installation {
@@ -42,6 +44,15 @@ fn run(settings: &[(&str, String)], line: &str, stdin: &str) -> Result<Value> {
 fn add_client(settings: &[(&str, String)], id: &str, options: &str) -> Result<(String, String)> {
     let added = run(settings, &format!("client add {id} {options}"), "")?;
     Ok((id.to_owned(), added["client_secret"].as_str().context("no secret")?.to_owned()))
+}
+
+async fn serve(settings: &[(&str, String)], port: u16) -> Result<Process> {
+    Process::start(process::pinned(BINARY).arg("serve").envs(settings.iter().cloned()), port).await
+}
+
+fn resident(process: &Process) -> Result<String> {
+    let (all, data) = (process::memory(process.id(), "VmRSS")?, process::memory(process.id(), "RssAnon")?);
+    Ok(format!("{all:.1} MiB resident, {data:.1} of them data"))
 }
 
 async fn execute(database: &mut PgConnection, sql: String) -> Result<()> {
@@ -93,31 +104,30 @@ impl Installation {
         let mut database = PgConnection::connect(url.as_str()).await?;
         fill(&mut database, rows.max(options.connections as u64)).await?;
 
-        let process =
-            Process::start(process::pinned(BINARY).arg("serve").envs(settings.clone()), port).await?;
+        let mut starts = Vec::new();
+        for _ in 0..STARTS {
+            starts.push(serve(&settings, port).await?.ready_after);
+        }
+        starts.sort_unstable();
+        let process = serve(&settings, port).await?;
         let target = Target {
             clients,
             password: PASSWORD.into(),
             ..Target::new(&format!("Grantor, {rows} rows"), port, &process)
         };
         tokio::time::sleep(std::time::Duration::from_secs(1)).await;
-        let (size, idle) = (
-            std::fs::metadata(BINARY)?.len() as f64 / 1024.0 / 1024.0,
-            process::memory(process.id(), "VmRSS")?,
-        );
+        let size = std::fs::metadata(BINARY)?.len() as f64 / 1024.0 / 1024.0;
+        let (ready, idle) = (starts[STARTS / 2].as_millis(), resident(&process)?);
         report.note(
             &target.name,
-            format!(
-                "a binary of {size:.1} MiB, ready after {} ms, {idle:.1} MiB resident when idle",
-                process.ready_after.as_millis()
-            ),
+            format!("a binary of {size:.1} MiB; ready after {ready} ms; when idle, {idle}"),
         );
         Ok(Self { target, process, settings, database, rows })
     }
 
     /// Reports what memory is still held, and whether the admin lists and the sweeper read whole tables.
     pub async fn finish(mut self, report: &mut Report) -> Result<()> {
-        let held = process::memory(self.process.id(), "VmRSS")?;
+        let held = resident(&self.process)?;
         let (id, secret) =
             add_client(&self.settings, "admin", "--grant client_credentials --scope grantor:admin")?;
         drop(self.process);
@@ -131,8 +141,7 @@ impl Installation {
         )
         .await?;
         let port = self.target.issuer.rsplit(':').next().unwrap_or_default().parse()?;
-        let server =
-            Process::start(process::pinned(BINARY).arg("serve").envs(self.settings.clone()), port).await?;
+        let server = serve(&self.settings, port).await?;
         let mut http = Client::default();
         let form = encode(&[
             ("grant_type", "client_credentials"),
@@ -163,7 +172,7 @@ impl Installation {
         }
         drop(server);
         let scanned = scanned_rows(&mut self.database).await? - before;
-        report.note(&self.target.name, format!("{held:.1} MiB resident after all runs; admin lists and a sweep read {scanned} of {} users and grants without an index", 2 * self.rows));
+        report.note(&self.target.name, format!("after all runs, {held}; admin lists and a sweep read {scanned} of {} users and grants without an index", 2 * self.rows));
         Ok(())
     }
 }

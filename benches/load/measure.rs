@@ -20,6 +20,9 @@ pub struct Run {
     pub errors: Vec<anyhow::Error>,
     /// The server's CPU time, and its peak resident memory in MiB.
     pub usage: Option<(Duration, f64)>,
+    pub database_time: Duration,
+    /// The rate of the sign-ins that ran beside it, if any did.
+    pub sign_in_rate: Option<f64>,
 }
 
 impl Run {
@@ -58,17 +61,25 @@ async fn keep_busy(worker: &mut Worker, until: Instant) -> (Vec<Duration>, Vec<a
 pub async fn run(workers: &mut [Worker], length: Duration, pid: Option<u32>) -> Result<Run> {
     pid.map(process::reset_peak_memory).transpose()?;
     let cpu_before = pid.map(process::cpu_time).transpose()?;
-    let started = Instant::now();
+    let (database_before, started) = (process::database_time()?, Instant::now());
     let busy: FuturesUnordered<_> =
         workers.iter_mut().map(|worker| keep_busy(worker, started + length)).collect();
     let (latencies, errors): (Vec<_>, Vec<_>) =
         tokio::time::timeout(length + Duration::from_secs(60), busy.unzip()).await?;
     let elapsed = started.elapsed();
+    let database_time = process::database_time()?.saturating_sub(database_before);
     let usage = match pid.zip(cpu_before) {
         Some((pid, before)) => Some((process::cpu_time(pid)? - before, process::memory(pid, "VmHWM")?)),
         None => None,
     };
     let mut latencies = latencies.concat();
     latencies.sort_unstable();
-    Ok(Run { latencies, elapsed, errors: errors.into_iter().flatten().collect(), usage })
+    Ok(Run {
+        latencies,
+        elapsed,
+        errors: errors.into_iter().flatten().collect(),
+        usage,
+        database_time,
+        sign_in_rate: None,
+    })
 }

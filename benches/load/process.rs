@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 use crate::http::Client;
 
@@ -67,7 +67,16 @@ pub fn cpu_time(pid: u32) -> Result<Duration> {
     Ok(TICK * fields.skip(11).take(2).map(str::parse::<u32>).sum::<Result<u32, _>>()?)
 }
 
-/// `VmRSS` or `VmHWM`, in MiB.
+/// What core 1 has done for others than this process. That is Postgres' work, on a quiet machine.
+pub fn database_time() -> Result<Duration> {
+    let stat = std::fs::read_to_string("/proc/stat")?;
+    let line = stat.lines().find(|line| line.starts_with("cpu1 ")).context("there is no core 1")?;
+    let ticks = line.split_whitespace().skip(1).map(str::parse).collect::<Result<Vec<u32>, _>>()?;
+    let [user, nice, system, _idle, _iowait, irq, softirq, ..] = ticks[..] else { bail!("an odd stat file") };
+    Ok((TICK * (user + nice + system + irq + softirq)).saturating_sub(cpu_time(std::process::id())?))
+}
+
+/// `VmRSS`, `RssAnon` or `VmHWM`, in MiB.
 pub fn memory(pid: u32, field: &str) -> Result<f64> {
     let status = std::fs::read_to_string(format!("/proc/{pid}/status"))?;
     let kib =

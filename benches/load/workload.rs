@@ -210,8 +210,9 @@ impl<'a> Prepared<'a> {
             measure::run(&mut self.background, length, None),
         )
         .await;
-        let mut run = run?;
-        run.errors.extend(background?.errors);
+        let (mut run, background) = (run?, background?);
+        run.sign_in_rate = (!self.background.is_empty()).then(|| background.rate());
+        run.errors.extend(background.errors);
         Ok(run)
     }
 }

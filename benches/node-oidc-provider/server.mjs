@@ -5,10 +5,14 @@ import process from "node:process";
 import Provider from "oidc-provider";
 
 const [port, secret] = process.argv.slice(2);
-const keys = [generateKeyPairSync("rsa", { modulusLength: 2048 }), generateKeyPairSync("ec", { namedCurve: "P-256" })];
+const privateKeyEncoding = { format: "jwk" };
+const keys = [
+  generateKeyPairSync("rsa", { modulusLength: 2048, privateKeyEncoding }),
+  generateKeyPairSync("ec", { namedCurve: "P-256", privateKeyEncoding }),
+];
 
 const provider = new Provider(`http://127.0.0.1:${port}`, {
-  jwks: { keys: keys.map((pair) => pair.privateKey.export({ format: "jwk" })) },
+  jwks: { keys: keys.map((pair) => pair.privateKey) },
   clients: ["RS256", "ES256"].map((alg) => ({
     client_id: alg,
     client_secret: secret,
