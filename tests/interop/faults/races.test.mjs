@@ -145,4 +145,13 @@ test("three replicas on Postgres", async (t) => {
       assert.equal(fields(await caller.refresh(app, last.refresh_token)).error, "invalid_grant");
     });
   }
+
+  await t.test("replicas that start with no keys make one set, however slowly it is stored", async () => {
+    await fleet.kill();
+    await store.query(`DELETE FROM keys;
+      CREATE FUNCTION slowly() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_sleep(0.15); RETURN NEW; END';
+      CREATE TRIGGER slowly BEFORE INSERT ON keys FOR EACH ROW EXECUTE FUNCTION slowly()`);
+    await fleet.start();
+    assert.equal((await store.query("SELECT kid FROM keys")).length, 5);
+  });
 });
