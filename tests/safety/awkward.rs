@@ -4,6 +4,8 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use serde_json::{Value, json};
 
+use crate::harness::digest;
+
 pub fn awkward_bytes() -> impl Strategy<Value = Vec<u8>> {
     let fixed: Vec<Vec<u8>> = [
         &b"\0"[..],
@@ -36,6 +38,8 @@ pub fn awkward_bytes() -> impl Strategy<Value = Vec<u8>> {
             "é".repeat(33),
             format!("a{}", "é".repeat(40)),
             "x".repeat(5000),
+            // Too long for an index of Postgres, even when compressed.
+            (0..90).map(|n| digest(&n.to_string())).collect(),
         ]
         .map(String::into_bytes),
     )

@@ -1,6 +1,7 @@
 //! Properties of the whole server. `PROPTEST_CASES` and `PROPTEST_RNG_SEED` make the long forms.
 
 mod awkward;
+mod bad_admin_input;
 mod bad_input;
 mod model;
 mod parsers;
