@@ -133,10 +133,10 @@ impl Installation {
         drop(self.process);
         let before = scanned_rows(&mut self.database).await?;
 
-        // A server sweeps when it starts.
+        // A server sweeps when it starts. With `IN`, this statement would itself read the whole table.
         execute(
             &mut self.database,
-            "UPDATE grants SET expires_at = 1 WHERE id IN (SELECT id FROM grants ORDER BY id LIMIT 5000)"
+            "UPDATE grants SET expires_at = 1 WHERE id = ANY (ARRAY (SELECT id FROM grants ORDER BY id LIMIT 5000))"
                 .into(),
         )
         .await?;

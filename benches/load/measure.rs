@@ -47,7 +47,7 @@ async fn keep_busy(worker: &mut Worker, until: Instant) -> (Vec<Duration>, Vec<a
     let (mut latencies, mut errors) = (Vec::new(), Vec::new());
     let mut began = Instant::now();
     while began < until && errors.len() < MOST_ERRORS {
-        let outcome = worker.step(latencies.len()).await;
+        let outcome = worker.step().await;
         let ended = Instant::now();
         match outcome {
             Ok(()) => latencies.push(ended - began),

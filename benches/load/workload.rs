@@ -1,5 +1,6 @@
 //! What the connections do, and what counts as a correct reply.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
@@ -17,6 +18,7 @@ use crate::target::Target;
 /// The example of RFC 7636, appendix B.
 const VERIFIER: &str = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk";
 const CHALLENGE: &str = "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM";
+const LONGEST_PREPARATION: Duration = Duration::from_secs(180);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum, Deserialize, strum::Display)]
 #[serde(rename_all = "kebab-case")]
@@ -64,7 +66,8 @@ pub struct Worker {
     authorization_url: String,
     basic: String,
     browser: Browser,
-    access_tokens: Vec<String>,
+    /// Shown in turn, from one run to the next.
+    access_tokens: VecDeque<String>,
     refresh_token: String,
 }
 
@@ -104,16 +107,17 @@ impl Worker {
         };
         for _ in 0..flows {
             let reply = self.code_flow().await?;
-            self.access_tokens.push(reply.member("access_token")?.to_owned());
+            self.access_tokens.push_back(reply.member("access_token")?.to_owned());
             self.refresh_token = reply.member("refresh_token")?.to_owned();
         }
         Ok(())
     }
 
-    /// The `turn`th unit of work.
-    pub async fn step(&mut self, turn: usize) -> Result<()> {
+    /// One unit of work.
+    pub async fn step(&mut self) -> Result<()> {
         use Workload::*;
-        let token = self.access_tokens.get(turn % self.access_tokens.len().max(1)).map_or("", String::as_str);
+        self.access_tokens.rotate_left(self.access_tokens.len().min(1));
+        let token = self.access_tokens.front().map_or("", String::as_str);
         match self.workload {
             ClientCredentialsRs256 | ClientCredentialsEs256 | TokenDuringSignIns => {
                 self.token(&[("grant_type", "client_credentials")]).await.map(drop)
@@ -188,14 +192,15 @@ impl<'a> Prepared<'a> {
                 password: target.password.clone(),
                 cookies: Default::default(),
             },
-            access_tokens: Vec::new(),
+            access_tokens: VecDeque::new(),
             refresh_token: String::new(),
         };
         let mut workers: Vec<Worker> =
             (0..options.connections).map(|number| worker(workload, number)).collect();
         let preparing =
             workers.iter_mut().map(|worker| worker.prepare(options.tokens.div_ceil(options.connections)));
-        try_join_all(preparing).await.with_context(|| format!("preparing {} for {workload}", target.name))?;
+        let prepared = async { tokio::time::timeout(LONGEST_PREPARATION, try_join_all(preparing)).await? };
+        prepared.await.with_context(|| format!("preparing {} for {workload}", target.name))?;
         let flood = if workload == Workload::TokenDuringSignIns { options.connections } else { 0 };
         Ok(Self {
             target,
