@@ -1,4 +1,4 @@
-//! The checks that the fuzz targets make, on changed copies of their seeds.
+//! The checks that the fuzz targets in `.fuzz` make, on changed copies of their seeds.
 
 mod server;
 mod text;
@@ -15,7 +15,7 @@ use self::server::Server;
 use super::awkward::{awkward_bytes, awkward_json};
 
 fn seeds(target: &str) -> Vec<Vec<u8>> {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fuzz/seeds").join(target);
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/safety/parsers/seeds").join(target);
     let files: BTreeSet<_> = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
     files.iter().map(|file| std::fs::read(file).unwrap()).collect()
 }

@@ -1,10 +1,10 @@
 //! The checks of `tests/safety/parsers`, for cargo-fuzz. `docs/security.md` has the commands.
 
-#[path = "../harness/mod.rs"]
+#[path = "../tests/harness/mod.rs"]
 pub mod harness;
-#[path = "../safety/parsers/server.rs"]
+#[path = "../tests/safety/parsers/server.rs"]
 pub mod server;
-#[path = "../safety/parsers/text.rs"]
+#[path = "../tests/safety/parsers/text.rs"]
 pub mod text;
 
 use std::sync::LazyLock;
