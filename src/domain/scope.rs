@@ -34,9 +34,12 @@ pub const BUILT_IN: &[(&str, &str)] = &[
     (ADMIN, "Administer this server"),
 ];
 
+/// Names are keys in the database, and an index of Postgres takes about 2,700 bytes.
+const LONGEST_NAME: usize = 1000;
+
 rules! {
-    SCOPE_MALFORMED: InvalidScope, "A scope holds a character that RFC 6749 does not allow, or the list is too long.",
-        "Send at most 100 scopes of printable ASCII, without quotes or backslashes, separated by spaces.";
+    SCOPE_MALFORMED: InvalidScope, "A scope holds a character that RFC 6749 does not allow, or it or the list is too long.",
+        "Send at most 100 scopes of up to 1,000 characters of printable ASCII, without quotes or backslashes, separated by spaces.";
 }
 
 /// A set of scope names that keeps the order in which they were given.
@@ -47,10 +50,13 @@ pub struct Scope(Vec<String>);
 impl Scope {
     pub fn parse(text: &str) -> Result<Self> {
         let allowed = |byte: u8| matches!(byte, b' '..=b'~') && byte != b'"' && byte != b'\\';
-        if text.len() > 4096 || !text.bytes().all(allowed) || text.split_ascii_whitespace().count() > 100 {
+        let names = || text.split_ascii_whitespace();
+        let too_long =
+            text.len() > 4096 || names().count() > 100 || names().any(|name| name.len() > LONGEST_NAME);
+        if too_long || !text.bytes().all(allowed) {
             return Err(SCOPE_MALFORMED.received(text));
         }
-        Ok(text.split_ascii_whitespace().collect())
+        Ok(names().collect())
     }
 
     pub fn contains(&self, name: &str) -> bool {

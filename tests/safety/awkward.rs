@@ -6,6 +6,11 @@ use serde_json::{Value, json};
 
 use crate::harness::digest;
 
+/// Of Postgres, even when compressed.
+pub fn too_long_for_an_index() -> String {
+    (0..90).map(|n| digest(&n.to_string())).collect()
+}
+
 pub fn awkward_bytes() -> impl Strategy<Value = Vec<u8>> {
     let fixed: Vec<Vec<u8>> = [
         &b"\0"[..],
@@ -38,8 +43,7 @@ pub fn awkward_bytes() -> impl Strategy<Value = Vec<u8>> {
             "é".repeat(33),
             format!("a{}", "é".repeat(40)),
             "x".repeat(5000),
-            // Too long for an index of Postgres, even when compressed.
-            (0..90).map(|n| digest(&n.to_string())).collect(),
+            too_long_for_an_index(),
         ]
         .map(String::into_bytes),
     )

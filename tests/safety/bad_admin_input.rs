@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use proptest::sample::Index;
 use serde_json::{Value, json};
 
-use super::awkward::{awkward_bytes, awkward_json};
+use super::awkward::{awkward_bytes, awkward_json, too_long_for_an_index};
 use crate::harness::*;
 
 /// A place for one value in a request that would otherwise work.
@@ -87,4 +87,20 @@ fn in_any_part_of_an_admins_request() {
     });
     outcome.unwrap();
     assert!([200, 201, 400, 404].iter().all(|status| statuses.borrow().contains(status)), "{statuses:?}");
+}
+
+#[tokio::test]
+async fn nothing_that_an_admin_sends_is_too_long_for_the_database() {
+    let ((g, token, slots), long) = (stage().await, too_long_for_an_index());
+    // Few characters, of three bytes each.
+    let wide: String = long
+        .as_bytes()
+        .chunks(2)
+        .take(1000)
+        .map(|two| char::from_u32(0x4e00 + u32::from(two[0]) * 128 + u32::from(two[1])).unwrap())
+        .collect();
+    for (slot, long) in slots.iter().flat_map(|slot| [(slot, &long), (slot, &wide)]) {
+        let reply = slot.request(&g, long.as_bytes(), long.clone().into()).bearer(&token).await;
+        assert!(reply.status < 500, "`{}` of {} {}: {reply:?}", slot.name, slot.method, slot.path);
+    }
 }

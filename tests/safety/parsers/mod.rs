@@ -12,7 +12,7 @@ use proptest::sample::{Index, select};
 use serde_json::Value;
 
 use self::server::Server;
-use super::awkward::{awkward_bytes, awkward_json};
+use super::awkward::{awkward_bytes, awkward_json, too_long_for_an_index};
 
 fn seeds(target: &str) -> Vec<Vec<u8>> {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/safety/parsers/seeds").join(target);
@@ -115,4 +115,16 @@ fn any_csv_file_is_imported_or_blamed() {
 #[test]
 fn any_realm_is_imported_or_blamed() {
     holds_on_a_server(400, prop_oneof![1 => spliced("keycloak"), 4 => changed_realm()], Server::keycloak);
+}
+
+/// Each is replaced wherever it stands, so that what refers to it still does.
+#[tokio::test]
+async fn no_text_of_a_realm_is_too_long_for_the_database() {
+    let (server, realm) = (Server::start().await, String::from_utf8(seeds("keycloak").remove(0)).unwrap());
+    let long = format!("\"{}\"", too_long_for_an_index());
+    let mut verdicts = BTreeSet::new();
+    for text in realm.split('"').collect::<BTreeSet<_>>() {
+        verdicts.insert(server.keycloak(realm.replace(&format!("\"{text}\""), &long).as_bytes()).await);
+    }
+    assert_eq!(verdicts.len(), 2);
 }

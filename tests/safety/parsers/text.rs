@@ -84,7 +84,10 @@ pub fn scope(input: &[u8]) -> bool {
     let text = String::from_utf8_lossy(input);
     let names: Vec<&str> = text.split(' ').filter(|name| !name.is_empty()).collect();
     let in_grammar = |name: &&str| name.bytes().all(|byte| matches!(byte, 0x21 | 0x23..=0x5b | 0x5d..=0x7e));
-    let valid = names.iter().all(in_grammar) && names.len() <= 100 && text.len() <= 4096;
+    let valid = names.iter().all(in_grammar)
+        && names.len() <= 100
+        && text.len() <= 4096
+        && names.iter().all(|name| name.len() <= 1000);
     let mut seen = BTreeSet::new();
     let distinct = names.into_iter().filter(|name| seen.insert(*name)).map(str::to_owned).collect();
     assert_eq!(parsers::scope(&text), valid.then_some(distinct));

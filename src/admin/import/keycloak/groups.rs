@@ -39,6 +39,8 @@ pub fn convert<'a>(
         else {
             continue;
         };
+        let id = group.id.as_deref().map(|id| text::label("group's id", id, 255)).transpose();
+        let Some(id) = report.checked(format_args!("group `{path}`"), id)? else { continue };
 
         // Keycloak tells `Sales` from `sales`.
         let (mut name, mut count) = (wanted.clone(), 1);
@@ -57,7 +59,7 @@ pub fn convert<'a>(
         roles.extend(parent.iter().flat_map(|parent| &parent.roles));
         let administers = catalogue.administers(held()) || parent.is_some_and(|parent| parent.administers);
         let organization = Organization {
-            id: group.id.clone().unwrap_or_else(|| uuid::Uuid::new_v4().to_string()),
+            id: id.unwrap_or_else(|| uuid::Uuid::new_v4().to_string()),
             name,
             description: group
                 .description
