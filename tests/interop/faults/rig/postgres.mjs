@@ -57,6 +57,22 @@ export async function startPostgres(t, folder) {
     if (running) await Promise.all([running, tool("pg_ctl", "stop", "-m", "immediate", "--no-wait")]);
   }
 
+  /**
+   * Takes a lock. `queued` waits until that many statements wait for any lock.
+   * @param {string} sql
+   */
+  async function hold(sql) {
+    const connection = await connect();
+    connection.on("error", () => {});
+    await connection.query(`BEGIN; ${sql}`);
+    const waiting = "SELECT DISTINCT pid FROM pg_locks WHERE NOT granted";
+    return {
+      /** @param {number} count */
+      queued: (count) => eventually(async () => (await connection.query(waiting)).rows.length >= count, 60_000),
+      release: () => Promise.all([once(connection, "end"), connection.end()]),
+    };
+  }
+
   await run("chown", ["postgres", cwd, backups]);
   await tool("initdb", "--auth=trust", "--encoding=UTF8", "--locale=C.UTF-8", "--wal-segsize=1", "--no-sync");
   defer(t, crash);
@@ -69,6 +85,7 @@ export async function startPostgres(t, folder) {
     query,
     start,
     crash,
+    hold,
     settings: { GRANTOR_DATABASE_URL: urlAt(), GRANTOR_MASTER_KEY: randomBytes(32).toString("base64") },
     dump: () => tool("pg_dump", urlAt()),
     backUp: () => tool("pg_dump", "--format=custom", `--file=${backups}/backup`, urlAt()),
@@ -79,28 +96,11 @@ export async function startPostgres(t, folder) {
       await tool("pg_restore", "--exit-on-error", `--dbname=${urlAt()}`, `${backups}/backup`);
     },
 
-    /**
-     * Takes a lock. `queued` waits until that many statements wait for any lock.
-     * @param {string} sql
-     */
-    async hold(sql) {
-      const connection = await connect();
-      await connection.query(`BEGIN; ${sql}`);
-      const waiting = "SELECT DISTINCT pid FROM pg_locks WHERE NOT granted";
-      return {
-        /** @param {number} count */
-        queued: (count) => eventually(async () => (await connection.query(waiting)).rows.length >= count, 60_000),
-        release: () => connection.end(),
-      };
-    },
-
     /** Lets grants be read but not written. The result ends that, and waits for the statements that had queued. */
     async blockWrites() {
-      const connection = await connect();
-      connection.on("error", () => {});
-      await connection.query("BEGIN; LOCK TABLE grants IN EXCLUSIVE MODE");
+      const lock = await hold("LOCK TABLE grants IN EXCLUSIVE MODE");
       return async () => {
-        await Promise.all([once(connection, "end"), connection.end()]);
+        await lock.release();
         await query("BEGIN; LOCK TABLE grants IN EXCLUSIVE MODE; COMMIT");
       };
     },
