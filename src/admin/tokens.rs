@@ -1,5 +1,7 @@
 //! Listing and revoking permanent tokens, and ending grants in bulk.
 
+use std::time::Duration;
+
 use super::{clients, users};
 use crate::domain::grant::Revocation;
 use crate::domain::key::LONGEST_TOKEN_TTL;
@@ -55,7 +57,8 @@ pub async fn revoke(cx: &Context, id: &str) -> Result<()> {
     tx.commit().await
 }
 
-/// Revokes every grant of a client, of a user, or of the two together, and counts them.
+/// Revokes every grant of a client, of a user, or of the two together, and counts them. For a client
+/// alone, its own JWTs and the tokens that it got by exchange end as well.
 pub async fn revoke_grants(cx: &Context, client: Option<&str>, user: Option<&str>) -> Result<u64> {
     let (client_id, user_id) = ids(cx, client, user).await?;
     let which = match (client_id.as_deref(), user_id.as_deref()) {
@@ -65,9 +68,17 @@ pub async fn revoke_grants(cx: &Context, client: Option<&str>, user: Option<&str
         (None, None) => return Err(Refusal::invalid("Name a client, a user or both.")),
     };
     let tx = cx.begin().await?;
+    let whole_client = client_id.as_deref().filter(|_| user_id.is_none());
+    if let Some(client_id) = whole_client {
+        tx.db.revoke_client_tokens(client_id, cx.now).await?;
+    }
     let count = tx.db.revoke_grants(which, Revocation::RevokedByOperator, cx.now).await?;
     let target: Vec<&str> = client.into_iter().chain(user).collect();
     tx.audit("grant.revoked", &target.join(" "), &format!("{count} grants")).await?;
     tx.commit().await?;
+    if whole_client.is_some() {
+        // `iat` counts whole seconds. A token that is asked for after this returns must be of a later one.
+        tokio::time::sleep(Duration::from_secs(1)).await;
+    }
     Ok(count)
 }

@@ -9,7 +9,7 @@ use crate::crypto::jwt::Unverified;
 use crate::domain::client::Client;
 use crate::domain::grant::AccessClaims;
 use crate::domain::refusal::{Code, Result, rules};
-use crate::domain::time;
+use crate::domain::time::{self, Timestamp};
 use crate::domain::user::User;
 use crate::services::Context;
 use crate::store::Held;
@@ -26,6 +26,8 @@ rules! {
     TOKEN_EXPIRED: InvalidToken, "The access token has expired.",
         "Refresh it, or lengthen new ones with `grantor client update {client} --set access_token_ttl=SECONDS`.";
     TOKEN_REVOKED: InvalidToken, "The access token has been revoked.", "A client revoked this very token. Get a new one.";
+    TOKEN_REVOKED_WITH_CLIENT: InvalidToken, "The access token has been revoked.",
+        "An operator revoked all tokens of that client; `grantor audit` shows who. Get a new one.";
     TOKEN_CLIENT_REMOVED: InvalidToken, "The access token is not valid.", "The client that it was issued to has been removed.";
     TOKEN_BOUND_TO_KEY: InvalidToken, "The access token is bound to a key, which the request does not prove.",
         "Send it as `Authorization: DPoP TOKEN`, with a proof signed by the key that it was issued for.";
@@ -95,8 +97,12 @@ pub async fn resolve(cx: &Context, token: &str) -> Result<ActiveToken> {
         issuer::check_standing(grant, user.as_ref())
             .map_err(|refusal| refusal.reported_as(Code::InvalidToken).for_client(&claims.client_id))?;
     }
-    // A later client of the same id does not inherit tokens. The margin is for clocks that differ.
-    let client = cx.client(&claims.client_id).await?.filter(|client| client.created_at <= claims.iat + 2);
+    for client_id in clients_without_grant(&claims, held.as_ref()) {
+        check_client(cx, &claims, client_id)
+            .await
+            .map_err(|refusal| refusal.for_client(&claims.client_id))?;
+    }
+    let client = cx.client(&claims.client_id).await?.filter(|client| existed_for(&claims, client.created_at));
     let client = client.ok_or_else(|| TOKEN_CLIENT_REMOVED.received(&claims.client_id))?;
     Ok(ActiveToken { claims, client, held, stored })
 }
@@ -105,17 +111,43 @@ async fn standing_of_jwt(cx: &Context, jwt: &Unverified<'_>, claims: &AccessClai
     TOKEN_SIGNATURE.require(cx.signed_here(jwt).await?)?;
     TOKEN_OF_ANOTHER_KIND.require(claims.iss == cx.issuer.as_str() && claims.exp.is_some())?;
     check_expiry(cx, claims)?;
-    let spent_id = spent_id(&claims.jti);
-    let (revoked, held) = match &claims.grant_id {
-        Some(grant_id) => cx
-            .db
-            .jwt_standing(&spent_id, grant_id)
-            .await?
-            .map(|(revoked, held)| (revoked, Some(held)))
-            .ok_or(&TOKEN_UNKNOWN)?,
-        None => (cx.db.is_spent(&spent_id).await?, None),
-    };
-    if revoked { Err(TOKEN_REVOKED.refuse().for_client(&claims.client_id)) } else { Ok(held) }
+    // `check_client` looks for the id of one that names no grant.
+    let Some(grant_id) = &claims.grant_id else { return Ok(None) };
+    let (revoked, held) =
+        cx.db.jwt_standing(&spent_id(&claims.jti), grant_id).await?.ok_or(&TOKEN_UNKNOWN)?;
+    if revoked { Err(TOKEN_REVOKED.refuse().for_client(&claims.client_id)) } else { Ok(Some(held)) }
+}
+
+/// The clients whose revocation must end the token, and would not through its grant: the one that
+/// holds it, and the one that it stands for. The two differ after an exchange.
+fn clients_without_grant<'a>(
+    claims: &'a AccessClaims,
+    held: Option<&'a Held>,
+) -> impl Iterator<Item = &'a str> {
+    let grant = held.map(|held| &held.grant);
+    let of_other_client = grant.is_none_or(|grant| grant.user_id.is_none()) && claims.sub != claims.client_id;
+    [Some(claims.client_id.as_str()), of_other_client.then_some(claims.sub.as_str())]
+        .into_iter()
+        .flatten()
+        .filter(move |id| grant.is_none_or(|grant| grant.client_id != *id))
+}
+
+async fn check_client(cx: &Context, claims: &AccessClaims, client_id: &str) -> Result<()> {
+    let standing = cx.db.client_standing(&spent_id(&claims.jti), client_id).await?;
+    let standing = standing
+        .filter(|standing| existed_for(claims, standing.created_at))
+        .ok_or_else(|| TOKEN_CLIENT_REMOVED.received(client_id))?;
+    TOKEN_REVOKED.require(!standing.spent)?;
+    match standing.tokens_revoked_at {
+        Some(at) if claims.iat <= at => Err(TOKEN_REVOKED_WITH_CLIENT
+            .received(format_args!("a token of {client_id} from before {}", time::display(at + 1)))),
+        _ => Ok(()),
+    }
+}
+
+/// A later client of the same id does not inherit tokens. The margin is for clocks that differ.
+fn existed_for(claims: &AccessClaims, created_at: Timestamp) -> bool {
+    created_at <= claims.iat + 2
 }
 
 fn check_expiry(cx: &Context, claims: &AccessClaims) -> Result<()> {

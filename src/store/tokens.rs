@@ -19,6 +19,13 @@ macro_rules! tokens_with_grants {
     };
 }
 
+pub struct ClientStanding {
+    /// Whether the token's own id is.
+    pub spent: bool,
+    pub created_at: Timestamp,
+    pub tokens_revoked_at: Option<Timestamp>,
+}
+
 fn read(row: &mut Row) -> Result<(AccessClaims, Held)> {
     Ok((row.json()?, read_held(row)?))
 }
@@ -76,6 +83,25 @@ impl Db {
             " FROM grants g LEFT JOIN users u ON u.id = g.user_id WHERE g.id = " B
         );
         self.look_up(sql, &[spent_id, grant_id], |row| Ok((row.get()?, read_held(row)?))).await
+    }
+
+    /// The same for a token that rests on a client. `None` if the client is gone.
+    pub async fn client_standing(&self, spent_id: &str, client_id: &str) -> Result<Option<ClientStanding>> {
+        let sql = lookup!(
+            "SELECT EXISTS (SELECT 1 FROM spent_ids WHERE id = " A "), c.created_at, c.tokens_revoked_at"
+            " FROM clients c WHERE c.id = " B
+        );
+        let read = |row: &mut Row| {
+            Ok(ClientStanding { spent: row.get()?, created_at: row.get()?, tokens_revoked_at: row.get()? })
+        };
+        self.look_up(sql, &[spent_id, client_id], read).await
+    }
+
+    /// The time never moves back, whatever the clock of the caller.
+    pub async fn revoke_client_tokens(&self, client_id: &str, now: Timestamp) -> Result<()> {
+        let sql =
+            "UPDATE clients SET tokens_revoked_at = $2 WHERE id = $1 AND COALESCE(tokens_revoked_at, 0) < $2";
+        self.execute(sql, params![client_id, now]).await.map(drop)
     }
 
     pub async fn is_spent(&self, id: &str) -> Result<bool> {

@@ -163,3 +163,21 @@ async fn a_refusal_is_logged_counted_and_explained_by_another_process() {
         "{log}"
     );
 }
+
+#[tokio::test]
+async fn revoking_a_client_spares_the_token_that_it_gets_right_afterwards() {
+    let installation = Installation::new().await;
+    let server = installation.serve("");
+    let secret = installation.cli("client add app --grant client_credentials", "").text("client_secret");
+    let post = async |route: &str, form: (&str, &str)| -> Value {
+        let request = http_client().post(server.url(route)).basic_auth("app", Some(&secret)).form(&[form]);
+        request.send().await.unwrap().json().await.unwrap()
+    };
+    let token = async || post("/token", ("grant_type", "client_credentials")).await.text("access_token");
+
+    let before = token().await;
+    installation.cli("token revoke --client app", "");
+    let after = token().await;
+    assert_eq!(post("/token/introspect", ("token", &before)).await["active"], false);
+    assert_eq!(post("/token/introspect", ("token", &after)).await["active"], true);
+}

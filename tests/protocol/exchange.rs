@@ -46,6 +46,42 @@ async fn the_new_token_is_no_wider_lasts_no_longer_and_ends_with_the_grant() {
 }
 
 #[tokio::test]
+async fn revoking_a_client_ends_what_it_got_by_exchange_and_what_stands_for_it() {
+    for format in ["jwt", "opaque"] {
+        let (g, app) = Grantor::with_app("--grant authorization_code,client_credentials").await;
+        let options = format!("{SERVICE} --set trusted_clients=app --set access_token_format={format}");
+        let api = g.app("api", &options).await;
+        let (adas, apps) = (app.tokens(&[]).await, app.client_credentials(&[]).await.ok());
+        let exchange_both =
+            async || [exchange(&api, &adas, &[]).await.ok(), exchange(&api, &apps, &[]).await.ok()];
+        let live =
+            async |[first, second]: &[Value; 2]| [api.is_active(first).await, api.is_active(second).await];
+
+        let before = exchange_both().await;
+        g.cli("token revoke --client api").await;
+        g.wait(1);
+        let after = exchange_both().await;
+        assert_eq!((live(&before).await, live(&after).await), ([false; 2], [true; 2]), "{format}");
+
+        g.cli("token revoke --client app").await;
+        assert_eq!(live(&after).await, [false; 2], "{format}");
+    }
+}
+
+#[tokio::test]
+async fn a_token_that_stands_for_a_removed_client_ends_and_a_namesake_does_not_revive_it() {
+    let (g, app) = Grantor::with_app("--grant client_credentials").await;
+    let api = g.app("api", &format!("{SERVICE} --set trusted_clients=app")).await;
+    let exchanged = exchange(&api, &app.client_credentials(&[]).await.ok(), &[]).await.ok();
+    assert!(api.is_active(&exchanged).await);
+    g.cli("client remove app").await;
+    assert!(!api.is_active(&exchanged).await);
+    g.wait(MINUTE);
+    g.app("app", "--grant client_credentials").await;
+    assert!(!api.is_active(&exchanged).await);
+}
+
+#[tokio::test]
 async fn only_a_client_with_the_grant_that_the_token_concerns_may_exchange_it() {
     let (g, app) = Grantor::with_app("").await;
     let api = g.app("api", SERVICE).await;

@@ -25,6 +25,8 @@ struct Stored {
     jwks: Value,
     /// Not in every file.
     credentials: Option<Credentials>,
+    /// Not in every file: a client, a JWT of its own from before its tokens were revoked, and a later one.
+    robot: Option<[Value; 3]>,
     /// The migrations' own statements, then the rows.
     sql: Vec<String>,
 }
@@ -67,6 +69,10 @@ async fn every_stored_database_opens_with_all_that_was_live_in_it() {
             browser.open(&app.url(&[("scope", "openid"), ("prompt", "none")])).await.code();
         }
         first.tokens(&[]).await;
+        if let Some([registered, revoked, live]) = &stored.robot {
+            let robot = App::new(&g, registered);
+            assert!(!robot.is_active(revoked).await && robot.is_active(live).await);
+        }
         if let Some(credentials) = stored.credentials {
             credentials.use_all(&g, &first).await;
         }
@@ -80,6 +86,12 @@ async fn every_stored_database_opens_with_all_that_was_live_in_it() {
 async fn store_a_database() {
     let g = Grantor::start_with(SETTINGS).await;
     g.user("ada").await;
+    let robot = g.app("robot", "--grant client_credentials").await;
+    g.wait(-1);
+    let early = robot.client_credentials(&[]).await.ok();
+    g.cli("token revoke --client robot").await;
+    g.wait(1);
+    let robot = Some([robot.registered.clone(), early, robot.client_credentials(&[]).await.ok()]);
     let credentials = Some(Credentials::make(&g).await);
     let (mut browser, mut apps) = (g.browser(), Vec::new());
     let kinds = [
@@ -107,6 +119,7 @@ async fn store_a_database() {
         cookies: browser.cookies,
         jwks: g.get("/jwks").await.ok(),
         credentials,
+        robot,
         sql: statements(&g.database).await,
     };
     let name = std::env::var("GRANTOR_TEST_STORE").unwrap() + suffix(&g.database);

@@ -223,7 +223,7 @@ pub async fn ask_revoke(desk: Desk) -> Result<Screen> {
     Ok(Screen::question(
         format!("Revoke every grant of {}?", client.name()),
         link_to(&client),
-        "The access and refresh tokens of all its users stop working, permanent ones too. The client stays, and users can sign in to it again.",
+        "Its own tokens and those of all its users stop working, permanent ones too. The client stays, and users can sign in to it again.",
         Form::warning(desk.here(), "Revoke grants", []),
     ))
 }
