@@ -69,6 +69,29 @@ async fn saving_the_settings_unchanged_changes_none_of_them() {
 }
 
 #[tokio::test]
+async fn a_form_that_lay_open_does_not_undo_another_change() {
+    let office = Office::open().await;
+    let mut root = office.browser_of("root").await;
+    for (url, name, meanwhile) in [
+        ("/admin/users/ada/profile", "given_name", "user update ada --email new@example.com"),
+        ("/admin/clients/tool/settings", "client_name", "client update tool --set require_mfa=true"),
+    ] {
+        let (field, typed) = (format!("#{name}"), [(name, "Typed")]);
+        let mut page = root.open(url).await;
+        office.grantor.cli(meanwhile).await;
+        let before = office.grantor.database.dump().await;
+        for _and_sent_again in 0..2 {
+            page = submit(&mut root, &page, &field, &typed).await;
+            page.shown(409, "form_outdated");
+        }
+        assert!(page.text_of("#error").contains("nothing was saved"));
+        assert_eq!(page.attributes(&field, "value"), ["Typed"]);
+        assert_eq!(office.grantor.database.dump().await, before);
+        assert!(fill(&mut root, url, &field, &typed).await.has("#notice"));
+    }
+}
+
+#[tokio::test]
 async fn a_setting_with_no_field_is_set_by_a_line_and_reset_by_deleting_it() {
     let office = Office::open().await;
     let mut root = office.browser_of("root").await;

@@ -6,6 +6,7 @@ pub mod lists;
 pub mod paging;
 pub mod partner;
 pub mod users;
+pub mod version;
 
 use std::ops::Deref;
 

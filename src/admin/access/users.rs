@@ -1,6 +1,6 @@
 //! Users as an admin changes them: anyone, but never so as to lock themselves out.
 
-use super::Manager;
+use super::{Manager, version};
 use crate::account::links::IssuedLink;
 use crate::account::sessions;
 use crate::admin::users;
@@ -21,6 +21,8 @@ pub struct Changes {
     pub disabled: Option<bool>,
     /// As [`claims::set`] takes them, `email` among them.
     pub claims: Vec<(String, String)>,
+    /// The [`version`] of the user that they were made on.
+    pub version: Option<String>,
 }
 
 impl Changes {
@@ -54,6 +56,7 @@ pub async fn add(manager: &Manager, changes: Changes, password: Option<&str>) ->
 
 pub async fn update(manager: &Manager, name: &str, changes: Changes) -> Result<User> {
     users::update(manager, name, |user| {
+        version::check(manager, changes.version.as_deref(), users::describe(user))?;
         let address = user.email.clone();
         changes.apply(user)?;
         // The account page proves a new address first. A reset link would go to this one unproved.

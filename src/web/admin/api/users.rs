@@ -98,7 +98,13 @@ impl From<UserChanges> for Changes {
         let mut claims: Vec<(String, String)> = sent.claims.into_iter().map(as_text).collect();
         claims.extend(sent.email.map(|email| ("email".into(), email)));
         claims.extend(sent.email_verified.map(|flag| ("email_verified".into(), flag.to_string())));
-        Self { username: sent.username, standing: sent.standing, disabled: sent.disabled, claims }
+        Self {
+            username: sent.username,
+            standing: sent.standing,
+            disabled: sent.disabled,
+            claims,
+            version: None,
+        }
     }
 }
 

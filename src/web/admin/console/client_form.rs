@@ -8,7 +8,7 @@ use super::desk::{Desk, Done};
 use super::form::{Control, Field, Form};
 use super::screen::{Block, Screen};
 use crate::account::consent;
-use crate::admin::access::{clients, partner};
+use crate::admin::access::{clients, partner, version};
 use crate::domain::client::GrantType::{AuthorizationCode, ClientCredentials, DeviceCode, RefreshToken};
 use crate::domain::client::{AuthMethod, ClientSettings, GrantType, Profile};
 use crate::domain::refusal::{Refusal, Result};
@@ -215,7 +215,7 @@ fn read(desk: &Desk, fields: &[Field], settings: &mut ClientSettings) -> Result<
     for field in fields {
         let (name, typed) = (field.name, desk.typed(field.name));
         match field.control {
-            Control::Heading => {}
+            Control::Heading | Control::Hidden => {}
             _ if name == "scope" => {
                 settings.scope = Scope::parse(&desk.fields.all(name).collect::<Vec<_>>().join(" "))?
             }
@@ -266,6 +266,7 @@ pub async fn edit(desk: Desk) -> Result<Screen> {
             .holding(lines.map(|(name, value)| format!("{name}={}", as_text(&value))));
         fields.extend([Field::heading("Advanced"), field]);
     }
+    fields.push(Field::version(&desk, client.settings.members()));
     let form = Block::Form(Form::new(desk.here(), "Save settings", fields));
     Ok(frame(&desk, &client, "settings").section("", warning.into_iter().chain([form])))
 }
@@ -274,6 +275,7 @@ pub async fn save(desk: Desk) -> Result<Done> {
     let client = named(&desk).await?;
     let fields = edit_fields(&desk, &client.settings, !clients::locked_by(&desk, &client).is_empty()).await?;
     let change = |settings: &mut ClientSettings| {
+        version::check(&desk, desk.fields.get(version::FIELD), settings.members())?;
         let before = settings.clone();
         read(&desk, &fields, settings)?;
         // Checkboxes come in the page's order, which is no change.

@@ -1,6 +1,9 @@
 //! The console's forms, and showing one again after a refusal.
 
+use crate::admin::access::version;
+use crate::domain::Object;
 use crate::oauth::params::Params;
+use crate::services::Context;
 
 pub struct Form {
     pub action: String,
@@ -31,6 +34,7 @@ pub enum Control {
     Group(&'static str),
     /// No field, but the title of those that follow.
     Heading,
+    Hidden,
 }
 
 pub struct Field {
@@ -100,6 +104,10 @@ impl Field {
         Self::new(Control::Heading, "", label)
     }
 
+    pub fn version(cx: &Context, described: Object) -> Self {
+        Self::new(Control::Hidden, version::FIELD, "").holding([version::of(cx, described)])
+    }
+
     pub fn tick(name: &'static str, label: &'static str, is_ticked: bool) -> Self {
         Self::new(Control::Tick, name, label).holding(is_ticked.then_some("true"))
     }
@@ -148,6 +156,8 @@ impl Field {
         let (quoted, label) = (format!("`{}`", self.name), format!("the {} ", self.label.to_lowercase()));
         let coded = format!("the {} ", self.name);
         let cues = [&*quoted, &*label, &*coded].into_iter().chain(self.cues.iter().copied());
-        cues.filter(|_| self.control != Control::Heading).filter_map(|cue| text.find(cue)).min()
+        cues.filter(|_| !matches!(self.control, Control::Heading | Control::Hidden))
+            .filter_map(|cue| text.find(cue))
+            .min()
     }
 }

@@ -4,9 +4,9 @@ use super::desk::{Desk, Done, route};
 use super::form::{Control, Field, Form};
 use super::screen::{Block, Cell, Link, Rows, Screen};
 use super::{sessions, user_actions};
-use crate::admin::access::lists;
 use crate::admin::access::users::{self, Changes};
-use crate::admin::users::find;
+use crate::admin::access::{lists, version};
+use crate::admin::users::{describe, find};
 use crate::domain::refusal::Result;
 use crate::domain::text;
 use crate::domain::user::{Standing, User};
@@ -190,6 +190,7 @@ fn changes(desk: &Desk, before: Option<&User>) -> Result<Changes> {
         standing: standing.transpose()?,
         disabled: None,
         claims: claims.collect(),
+        version: desk.fields.owned(version::FIELD),
     })
 }
 
@@ -210,8 +211,8 @@ pub async fn add(desk: Desk) -> Result<Done> {
 
 pub async fn edit(desk: Desk) -> Result<Screen> {
     let user = named(&desk).await?;
-    Ok(frame(&user, true)
-        .section("", [Block::Form(Form::new(desk.here(), "Save profile", fields(Some(&user))))]))
+    let fields = fields(Some(&user)).into_iter().chain([Field::version(&desk, describe(&user))]);
+    Ok(frame(&user, true).section("", [Block::Form(Form::new(desk.here(), "Save profile", fields))]))
 }
 
 pub async fn save(desk: Desk) -> Result<Done> {
