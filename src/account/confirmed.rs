@@ -14,8 +14,8 @@ pub const TO_BEGIN: Seconds = 10 * MINUTE;
 pub const TO_FINISH: Seconds = 2 * TO_BEGIN;
 
 rules! {
-    ACCOUNT_CHANGED: Conflict, "Your account was changed meanwhile. Sign in again, then repeat this.",
-        "The session ended, or a second factor was added, while the request was under way.";
+    pub ACCOUNT_CHANGED: Conflict, "Your account was changed meanwhile. Sign in again, then repeat this.",
+        "The session ended, the password was changed or a second factor was added while the request was under way.";
 }
 
 /// Proof of such a sign-in.
@@ -34,7 +34,8 @@ impl Confirmed {
     /// Holds the user's row until the transaction ends, and checks the proof again under it.
     pub(super) async fn lock(&self, tx: &Context) -> Result<User> {
         let user = tx.db.user_for_update(&self.user.id).await?.ok_or(&ACCOUNT_CHANGED)?;
-        let alive = tx.db.session(&self.session.id, tx.now).await?.is_some();
+        // A session outlives the change of password that was made in it, but its old cookie does not.
+        let alive = user.epoch == self.user.epoch && tx.db.session(&self.session.id, tx.now).await?.is_some();
         ACCOUNT_CHANGED.require(alive && !lacks_factor(tx, self).await?)?;
         Ok(user)
     }

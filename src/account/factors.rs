@@ -5,10 +5,12 @@ use unicode_normalization::UnicodeNormalization;
 use super::confirmed::Confirmed;
 use super::throttle::Throttle;
 use super::{mail, sessions, totp};
+use crate::domain::grant::Revocation;
 use crate::domain::refusal::{Result, rules};
-use crate::domain::session::Factor;
+use crate::domain::session::{Authentication, Factor};
 use crate::domain::user::User;
-use crate::services::Context;
+use crate::services::{Atomic, Context};
+use crate::store::GrantFilter;
 use crate::store::links::LinkKind;
 
 const RECOVERY_CODES: usize = 10;
@@ -33,34 +35,33 @@ pub(super) fn plain(typed: &str) -> String {
     typed.nfkc().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect()
 }
 
-/// Checks and spends a code from an authenticator app, or a recovery code.
-pub async fn check_code(cx: &Context, user: &User, typed: &str) -> Result<Factor> {
+/// Checks a code from an authenticator app, or a recovery code. It is spent when the returned
+/// transaction commits, so that a code is not lost if its session cannot be stored.
+pub async fn check_code(cx: &Context, user: &User, typed: &str) -> Result<Atomic> {
     let (throttle, code) = (throttle_of(&user.id), plain(typed));
     throttle.count(cx).await?;
+    let tx = cx.acting_as("user", &user.username).begin().await?;
     let right = match code.len() {
-        RECOVERY_CODE_LENGTH => spend_recovery_code(cx, user, &code).await?,
-        _ => totp::spend(cx, &user.id, &code).await?,
+        RECOVERY_CODE_LENGTH => spend_recovery_code(&tx, user, &code).await?,
+        _ => totp::spend(&tx, &user.id, &code).await?,
     };
     if !right {
         return Err(CODE_WRONG.received(format_args!("a wrong code for {}", user.username)));
     }
-    throttle.clear(cx).await?;
-    Ok(Factor::Code)
+    throttle.clear(&tx).await?;
+    Ok(tx)
 }
 
 fn recovery_mac(cx: &Context, user: &User, code: &str) -> String {
     cx.vault.mac("recovery code", &[&user.id, &plain(code)])
 }
 
-async fn spend_recovery_code(cx: &Context, user: &User, code: &str) -> Result<bool> {
-    let tx = cx.acting_as("user", &user.username).begin().await?;
-    if !tx.db.spend_recovery_code(&user.id, &recovery_mac(cx, user, code)).await? {
-        return Ok(false);
+async fn spend_recovery_code(tx: &Context, user: &User, code: &str) -> Result<bool> {
+    let spent = tx.db.spend_recovery_code(&user.id, &recovery_mac(tx, user, code)).await?;
+    if spent {
+        record(tx, user, "recovery_code.used", "A recovery code was used to sign in").await?;
     }
-    record(&tx, user, "recovery_code.used", "A recovery code was used to sign in").await?;
-    tx.commit().await?;
-    cx.wake_outbox();
-    Ok(true)
+    Ok(spent)
 }
 
 async fn make_recovery_codes(tx: &Context, user: &User) -> Result<Vec<String>> {
@@ -92,15 +93,31 @@ pub struct Added {
 }
 
 /// People add a factor when they fear that their password is known. So whoever is in by that alone
-/// is signed out, and an address that they have asked for can no longer be confirmed.
-pub(super) async fn added(tx: &Context, confirmed: &Confirmed, factor: Factor, what: &str) -> Result<Added> {
-    let user = &confirmed.user;
-    for session in tx.db.sessions_of(&user.id, tx.now).await? {
-        if session.id != confirmed.session.id && !session.authentication.is_multi_factor() {
-            sessions::end(tx, &session, user).await?;
+/// is signed out, and an address that they have asked for can no longer be confirmed. Call it
+/// before the factor is stored.
+pub(super) async fn shut_others_out(tx: &Context, confirmed: &Confirmed) -> Result<()> {
+    let (user, own) = (&confirmed.user, &confirmed.session);
+    if tx.db.factors(&user.id).await?.any() {
+        for session in tx.db.sessions_of(&user.id, tx.now).await? {
+            if session.id != own.id && !session.authentication.is_multi_factor() {
+                sessions::end(tx, &session, user).await?;
+            }
+        }
+    } else {
+        // With the password alone, anyone could add a factor, show it and remove it again.
+        sessions::end_others(tx, user, own).await?;
+        for (id, terms) in tx.db.grants_outside(own, tx.now).await? {
+            if terms.authentication.as_ref().is_some_and(Authentication::is_multi_factor) {
+                tx.db
+                    .revoke_grants(GrantFilter::One { id: &id }, Revocation::CredentialsReset, tx.now)
+                    .await?;
+            }
         }
     }
-    tx.db.delete_links(&user.id, LinkKind::Verification).await?;
+    tx.db.delete_links(&user.id, LinkKind::Verification).await
+}
+
+pub(super) async fn added(tx: &Context, user: &User, factor: Factor, what: &str) -> Result<Added> {
     record(tx, user, "factor.added", what).await?;
     let has_codes = tx.db.factors(&user.id).await?.recovery_codes > 0;
     Ok(Added {

@@ -94,6 +94,12 @@ pub(super) async fn owner(cx: &Context, link: &Link, lock: bool) -> Result<User>
     Ok(user.filter(counts).ok_or(&LINK_UNUSABLE)?)
 }
 
+/// Ends the links that set the user's password.
+pub async fn end_password_links(tx: &Context, user_id: &str) -> Result<()> {
+    tx.db.delete_links(user_id, LinkKind::Invitation).await?;
+    tx.db.delete_links(user_id, LinkKind::Reset).await
+}
+
 pub(super) async fn spend(tx: &Context, link: &Link) -> Result<()> {
     LINK_UNUSABLE.require(tx.db.spend_link(&link.digest).await?)
 }

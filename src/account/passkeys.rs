@@ -149,9 +149,9 @@ pub async fn add(cx: &Context, confirmed: &Confirmed, answer: &Answer<'_>, name:
     let user = confirmed.lock(&tx).await?;
     begun.spend(&tx).await?;
     PASSKEYS_TOO_MANY.require(tx.db.factors(&user.id).await?.passkeys < MOST_PER_USER)?;
+    factors::shut_others_out(&tx, confirmed).await?;
     PASSKEY_EXISTS.require(tx.db.insert_passkey(&passkey).await?)?;
-    let added =
-        factors::added(&tx, confirmed, factor(credential.dynamic_state()), "A passkey was added").await?;
+    let added = factors::added(&tx, &user, factor(credential.dynamic_state()), "A passkey was added").await?;
     tx.commit().await?;
     cx.wake_outbox();
     Ok(added)

@@ -54,6 +54,7 @@ pub async fn confirm_address(cx: &Context, user: &User, token: &str) -> Result<(
     let mut user = links::owner(&tx, &link, true).await?;
     links::spend(&tx, &link).await?;
     if let Some(old) = user.email.as_deref().map(comparable).filter(|old| *old != comparable(email)) {
+        links::end_password_links(&tx, &user.id).await?;
         mail::notify(&tx, &user, "Your e-mail address was changed").await?;
         // An address that served as the name must be free for its next owner.
         if comparable(&user.username) == old {

@@ -1,5 +1,6 @@
 //! Starting and ending sign-in sessions, and telling apps that one has ended.
 
+use super::confirmed::ACCOUNT_CHANGED;
 use super::subject;
 use crate::crypto::{digest, random};
 use crate::domain::grant::Revocation;
@@ -49,6 +50,11 @@ pub async fn start(
         expires_at: cx.now + cx.settings.tokens.session_ttl,
     };
     let tx = cx.acting_as("user", &user.username).begin().await?;
+    if !session.authentication.is_multi_factor() {
+        // A factor that is being added ends only the sessions that it can see.
+        tx.db.lock_user(&user.id).await?;
+        ACCOUNT_CHANGED.require(!tx.db.factors(&user.id).await?.any())?;
+    }
     let mut renewed = false;
     match previous {
         Some(previous) if previous.user.id == user.id => {
@@ -135,8 +141,10 @@ pub async fn end_everything(tx: &Context, user: &mut User, why: Revocation) -> R
     Ok(())
 }
 
-/// Ends the user's sessions other than `kept`.
+/// Ends the user's sessions other than `kept`, and the grants that expired ones have left behind.
 pub async fn end_others(cx: &Context, user: &User, kept: &Session) -> Result<()> {
+    let others = GrantFilter::OtherSessions { user_id: &user.id, kept_id: &kept.id };
+    cx.db.revoke_grants(others, Revocation::SignedOut, cx.now).await?;
     for session in cx.db.sessions_of(&user.id, cx.now).await? {
         if session.id != kept.id {
             end(cx, &session, user).await?;

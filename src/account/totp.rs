@@ -130,9 +130,10 @@ pub async fn enrol(cx: &Context, confirmed: &Confirmed, generator: &Generator, t
     let seed = generator.stored(cx, &user.id)?;
     let until = cx.now + cx.settings.tokens.session_ttl;
     SETUP_UNREADABLE.require(tx.db.spend(&format!("totp setup:{}", seed.id), until, cx.now).await?)?;
+    factors::shut_others_out(&tx, confirmed).await?;
     tx.db.delete_totp_seeds(&user.id).await?;
     tx.db.insert_totp_seed(&user.id, &seed, step, cx.now).await?;
-    let added = factors::added(&tx, confirmed, Factor::Code, "An authenticator app was added").await?;
+    let added = factors::added(&tx, &user, Factor::Code, "An authenticator app was added").await?;
     tx.commit().await?;
     cx.wake_outbox();
     Ok(added)

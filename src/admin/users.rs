@@ -66,6 +66,7 @@ pub async fn update(cx: &Context, name: &str, change: impl FnOnce(&mut User) -> 
         sessions::end_everything(&tx, &mut user, Revocation::RevokedByOperator).await?;
     }
     if before.email.as_deref().map(text::comparable) != user.email.as_deref().map(text::comparable) {
+        links::end_password_links(&tx, &id).await?;
         mail::notify(&tx, &before, "Your e-mail address was changed by an administrator").await?;
     }
     tx.db.update_user(&user).await?;
@@ -155,8 +156,7 @@ async fn password_link(cx: &Context, name: &str, kind: LinkKind, action: &str) -
         )));
     }
     let tx = cx.begin().await?;
-    tx.db.delete_links(&user.id, LinkKind::Invitation).await?;
-    tx.db.delete_links(&user.id, LinkKind::Reset).await?;
+    links::end_password_links(&tx, &user.id).await?;
     let link = links::issue(&tx, kind, Some(&user), user.email.as_deref(), None).await?;
     tx.audit(action, &user.username, link.mailed_to.as_deref().unwrap_or("not mailed")).await?;
     tx.commit().await?;

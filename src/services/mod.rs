@@ -11,7 +11,7 @@ pub mod outbox;
 use std::sync::Arc;
 
 pub use caches::{Caches, Fetched};
-pub use context::Context;
+pub use context::{Atomic, Context};
 pub use keyring::sealing_purpose;
 
 use crate::config::Settings;

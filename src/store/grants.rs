@@ -4,8 +4,9 @@ use super::Db;
 use super::lookup::lookup;
 use super::row::{Row, json, params};
 use super::users::{read_user, user_columns};
-use crate::domain::grant::{Grant, Revocation};
+use crate::domain::grant::{Grant, Revocation, Terms};
 use crate::domain::refusal::Result;
+use crate::domain::session::Session;
 use crate::domain::time::{DAY, Timestamp};
 use crate::domain::user::User;
 
@@ -24,6 +25,11 @@ pub enum GrantFilter<'a> {
     Session {
         user_id: &'a str,
         session_id: &'a str,
+    },
+    /// The same for all sessions but one, whether or not they have expired.
+    OtherSessions {
+        user_id: &'a str,
+        kept_id: &'a str,
     },
     UserAndClient {
         user_id: &'a str,
@@ -90,6 +96,13 @@ impl Db {
         self.look_up(sql, &[id], read).await
     }
 
+    /// The ids and terms of the user's live grants, other than those of one session.
+    pub async fn grants_outside(&self, session: &Session, now: Timestamp) -> Result<Vec<(String, Terms)>> {
+        let sql = "SELECT id, terms FROM grants
+                   WHERE user_id = $1 AND COALESCE(session_id, '') <> $2 AND revoked IS NULL AND expires_at > $3";
+        self.all(sql, params![&session.user_id, &session.id, now], |row| Ok((row.get()?, row.json()?))).await
+    }
+
     pub async fn insert_grant(&self, grant: &Grant) -> Result<()> {
         let sql = "INSERT INTO grants (id, client_id, user_id, user_epoch, session_id, scope, offline, terms, code, generation,
                    rotated_at, refresh_expires_at, created_at, expires_at) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)";
@@ -154,6 +167,9 @@ impl Db {
             GrantFilter::One { id } => revoke!("id = $4", id),
             GrantFilter::Session { user_id, session_id } => {
                 revoke!("user_id = $4 AND session_id = $5 AND NOT offline", user_id, session_id)
+            }
+            GrantFilter::OtherSessions { user_id, kept_id } => {
+                revoke!("user_id = $4 AND session_id <> $5 AND NOT offline", user_id, kept_id)
             }
             GrantFilter::UserAndClient { user_id, client_id } => {
                 revoke!("user_id = $4 AND client_id = $5", user_id, client_id)

@@ -66,9 +66,13 @@ impl Db {
         }
     }
 
-    /// Reads the user and keeps others from changing the row until the transaction ends.
+    /// Keeps others from changing the user's row until the transaction ends.
+    pub async fn lock_user(&self, id: &str) -> Result<()> {
+        self.execute("UPDATE users SET epoch = epoch WHERE id = $1", params![id]).await.map(drop)
+    }
+
     pub async fn user_for_update(&self, id: &str) -> Result<Option<User>> {
-        self.execute("UPDATE users SET epoch = epoch WHERE id = $1", params![id]).await?;
+        self.lock_user(id).await?;
         self.user(id).await
     }
 

@@ -154,6 +154,66 @@ async fn adding_a_factor_shuts_out_whoever_is_in_by_the_password_alone() {
 }
 
 #[tokio::test]
+async fn a_first_factor_shuts_out_whoever_once_showed_a_factor_of_their_own() {
+    let (g, app) = Grantor::with_app("").await;
+    let mut thief = signed_in(&g, "ada").await;
+    Phone::set_up(&mut thief).await;
+    let offline = app.tokens_in(&mut thief, &[("scope", "openid offline_access")]).await;
+    send_form(&mut thief, "/account/authenticator/remove", &[]).await;
+    assert!(is_signed_in(&mut thief).await && app.is_active(&offline).await);
+
+    let mut own = signed_in(&g, "ada").await;
+    let owners = app.tokens_in(&mut own, &[]).await;
+    Phone::set_up(&mut own).await;
+    assert!(
+        !is_signed_in(&mut thief).await && !app.is_active(&offline).await && app.is_active(&owners).await
+    );
+}
+
+#[tokio::test]
+async fn a_first_factor_and_signing_others_out_reach_the_grants_of_an_expired_session() {
+    for by_factor in [true, false] {
+        let (g, app) = Grantor::with_app("").await;
+        let (left, offline) =
+            (app.tokens(&[]).await, app.tokens(&[("scope", "openid offline_access")]).await);
+        g.wait(15 * DAY);
+        let left = app.refresh(&left).await.ok();
+        signed_in(&g, "ada").await;
+        let mut own = signed_in(&g, "ada").await;
+        if by_factor {
+            Phone::set_up(&mut own).await;
+        } else {
+            let page = own.open("/account/devices").await;
+            own.submit_form(&page, "#others", &[]).await;
+        }
+        app.refresh(&left).await.refused(400, "invalid_grant", "grant_revoked");
+        app.refresh(&offline).await.ok();
+    }
+}
+
+#[tokio::test]
+async fn a_link_stays_ended_when_the_address_is_changed_back() {
+    let (g, mailbox) = Mailbox::with_grantor(&[]).await;
+    for by_operator in [true, false] {
+        g.cli("user reset-link ada").await;
+        let link = mailbox.only(&g).await.link();
+        assert_eq!(g.get(&link).await.status, 200);
+        let mut browser = signed_in(&g, "ada").await;
+        for address in ["ada@example.org", "ada@example.com"] {
+            if by_operator {
+                g.cli(&format!("user update ada --email {address} --email-verified")).await;
+            } else {
+                send_form(&mut browser, "/account/email", &[("email", address)]).await;
+                send_form(&mut browser, &mailbox.only(&g).await.link(), &[]).await;
+            }
+            mailbox.collect(&g).await;
+        }
+        assert_eq!(g.cli("user show ada").await["email"], "ada@example.com");
+        g.get(&link).await.shown(410, "link_unusable");
+    }
+}
+
+#[tokio::test]
 async fn an_address_that_was_also_the_name_is_given_up_whole() {
     let (g, mailbox) = Mailbox::with_grantor(&[]).await;
     g.cli("user update ada --username ada@example.com").await;

@@ -165,3 +165,21 @@ async fn an_operator_resets_the_factors_of_a_user_who_lost_her_phone() {
     assert!(is_signed_in(&mut signed_in(&g, "ada").await).await);
     g.cli_fails("user reset-factors nobody", "There is no user `nobody`").await;
 }
+
+#[tokio::test]
+async fn a_code_is_not_spent_if_its_session_cannot_be_stored() {
+    let (g, _) = Grantor::with_app("").await;
+    let phone = Phone::set_up(&mut signed_in(&g, "ada").await).await;
+    let codes = [
+        ("form:has(#code)", "code", phone.code_at(g.now())),
+        ("#recovery form", "recovery_code", phone.recovery_codes[0].clone()),
+    ];
+    for (form, field, code) in codes {
+        let mut browser = g.browser();
+        let page = browser.go_through("/account", "ada").await;
+        g.database.sql("ALTER TABLE sessions RENAME TO away").await;
+        browser.submit_form(&page, form, &[(field, &code)]).await.shown(503, "storage_unavailable");
+        g.database.sql("ALTER TABLE away RENAME TO sessions").await;
+        assert!(browser.submit_form(&page, form, &[(field, &code)]).await.has("#sign-out"), "{field}");
+    }
+}

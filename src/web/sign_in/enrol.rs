@@ -125,7 +125,7 @@ pub async fn submit(visit: Visit, Fields(fields): Fields) -> Result<Response> {
             return page(&visit, &flow, &confirmed, offer, Problem::at(field, refusal)).await;
         }
     };
-    flow.step_up(&visit, &confirmed, added.factor).await?;
+    flow.step_up(&visit, visit.begin().await?, &confirmed, added.factor).await?;
     if let Purpose::Page { max_age, .. } = &mut flow.purpose {
         // The change is made, so the way back to the account needs no fresh sign-in.
         *max_age = None;

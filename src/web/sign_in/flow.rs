@@ -24,6 +24,7 @@ use crate::oauth::authorize::progress::Next;
 use crate::oauth::authorize::{self, Rejection, ValidatedRequest};
 use crate::oauth::device;
 use crate::oauth::params::Params;
+use crate::services::Atomic;
 use crate::web::extract::Fields;
 use crate::web::oauth::delivery::{self, Dialect, LONGEST_REDIRECT};
 use crate::web::visit::{FORM_OF_OTHER_BROWSER, Visit};
@@ -174,30 +175,48 @@ impl Flow {
         }
     }
 
-    /// Adds a factor to the browser's session. That is no new sign-in, for `prompt=login` or `max_age`.
+    /// Adds a factor to the browser's session, and commits `tx`. That is no new sign-in, for
+    /// `prompt=login` or `max_age`.
     pub(super) async fn step_up(
         &mut self,
         visit: &Visit,
+        tx: Atomic,
         signed_in: &SignedIn,
         factor: Factor,
     ) -> Result<()> {
         self.progress.pending = None;
-        if !signed_in.session.authentication.is_multi_factor() {
-            visit.remember_session(sessions::step_up(visit, signed_in, factor).await?);
+        if signed_in.session.authentication.is_multi_factor() {
+            return tx.commit().await;
         }
+        let cookie = sessions::step_up(&tx, signed_in, factor).await?;
+        tx.commit().await?;
+        visit.remember_session(cookie);
         Ok(())
     }
 
     /// Gives the browser a session for a user who has passed every factor, and goes on.
     pub(super) async fn sign_in(
-        mut self,
+        self,
         visit: &Visit,
         user: User,
         authentication: Authentication,
     ) -> Result<Response> {
+        let previous = visit.signed_in().await?;
+        self.sign_in_within(visit, visit.begin().await?, user, authentication, previous).await
+    }
+
+    /// The same, and `tx` commits with the session.
+    pub(super) async fn sign_in_within(
+        mut self,
+        visit: &Visit,
+        tx: Atomic,
+        user: User,
+        authentication: Authentication,
+        previous: Option<SignedIn>,
+    ) -> Result<Response> {
         let (signed_in, cookie) =
-            sessions::start(visit, user, authentication, visit.user_agent(), visit.signed_in().await?)
-                .await?;
+            sessions::start(&tx, user, authentication, visit.user_agent(), previous).await?;
+        tx.commit().await?;
         visit.remember_session(cookie);
         self.progress = Progress { signed_in: Some(signed_in.session.id.clone()), ..Progress::default() };
         self.advance_as(visit, Some(signed_in)).await

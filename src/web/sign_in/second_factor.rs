@@ -14,6 +14,7 @@ use crate::domain::session::{Authentication, Factor};
 use crate::domain::time::{MINUTE, Seconds, Timestamp};
 use crate::domain::user::User;
 use crate::oauth::params::Params;
+use crate::services::Atomic;
 use crate::web::extract::Fields;
 use crate::web::page::{Frame, Page};
 use crate::web::visit::Visit;
@@ -92,14 +93,20 @@ async fn start_over(visit: &Visit, flow: &Flow) -> Result<Response> {
     password::show(visit, &afresh, Greeting::refusing(PASSWORD_STALE.refuse())).await
 }
 
-/// Checks whichever factor the form holds, and names the field to show a refusal at.
-async fn check(visit: &Visit, user: &User, fields: &Params) -> (&'static str, Result<Factor>) {
+/// Checks whichever factor the form holds, and names the field to show a refusal at. The session
+/// must be stored in the transaction that comes with the factor.
+async fn check(visit: &Visit, user: &User, fields: &Params) -> (&'static str, Result<(Factor, Atomic)>) {
     if fields.get("ceremony").is_some() {
-        let answer = passkey_answer(fields);
-        return ("passkey", passkeys::check_second_factor(visit, &visit.binding(), user, &answer).await);
+        let checked = async {
+            let factor =
+                passkeys::check_second_factor(visit, &visit.binding(), user, &passkey_answer(fields)).await?;
+            Ok((factor, visit.begin().await?))
+        };
+        return ("passkey", checked.await);
     }
     let field = if fields.get("recovery_code").is_some() { "recovery_code" } else { "code" };
-    (field, factors::check_code(visit, user, fields.get(field).unwrap_or_default()).await)
+    let checked = factors::check_code(visit, user, fields.get(field).unwrap_or_default()).await;
+    (field, checked.map(|tx| (Factor::Code, tx)))
 }
 
 pub async fn submit(visit: Visit, Fields(fields): Fields) -> Result<Response> {
@@ -107,22 +114,30 @@ pub async fn submit(visit: Visit, Fields(fields): Fields) -> Result<Response> {
         Posted::Own(flow) => flow,
         Posted::Refused(fresh_start) => return Ok(fresh_start),
     };
-    let (user, session) = match (&flow.progress.pending, visit.signed_in().await?) {
+    let current = visit.signed_in().await?;
+    let user = match (&flow.progress.pending, &current) {
         (Some(pending), _) => match pending.user(&visit).await? {
-            Some(user) => (user, None),
+            Some(user) => user,
             None => return start_over(&visit, &flow).await,
         },
-        (None, Some(signed_in)) => (signed_in.user.clone(), Some(signed_in)),
+        (None, Some(signed_in)) => signed_in.user.clone(),
         (None, None) => return flow.advance(&visit).await,
     };
-    match (check(&visit, &user, &fields).await, session) {
-        ((_, Ok(factor)), None) => {
-            flow.sign_in(&visit, user, Authentication::by_password(visit.now).and(factor)).await
-        }
-        ((_, Ok(factor)), Some(signed_in)) => {
-            flow.step_up(&visit, &signed_in, factor).await?;
+    let (factor, tx) = match check(&visit, &user, &fields).await {
+        (_, Ok(shown)) => shown,
+        (field, Err(refusal)) => return show(&visit, &flow, &user, Problem::at(field, refusal)).await,
+    };
+    let response = match current {
+        Some(signed_in) if flow.progress.pending.is_none() => {
+            flow.step_up(&visit, tx, &signed_in, factor).await?;
             flow.advance(&visit).await
         }
-        ((field, Err(refusal)), _) => show(&visit, &flow, &user, Problem::at(field, refusal)).await,
-    }
+        previous => {
+            let authentication = Authentication::by_password(visit.now).and(factor);
+            flow.sign_in_within(&visit, tx, user, authentication, previous).await
+        }
+    };
+    // A recovery code has queued a mail.
+    visit.wake_outbox();
+    response
 }

@@ -146,6 +146,44 @@ test("three replicas on Postgres", async (t) => {
     });
   }
 
+  /** Sends the requests so that they get the user's row in this order, after all have read it. */
+  async function inTurn({ sub }, ...requests) {
+    const lock = await store.hold(`SELECT 1 FROM users WHERE id = '${sub}' FOR UPDATE`);
+    const replies = [];
+    for (const request of requests) await lock.queued(replies.push(request()));
+    await lock.release();
+    return Promise.all(replies);
+  }
+
+  async function newOwner(name) {
+    const [owner, own] = [await fleet.addUser(name), new Map()];
+    await caller.signIn(own, app, owner);
+    return { owner, own, row: await fleet.cli(["user", "show", name]) };
+  }
+
+  await t.test("a password that is checked while a factor is added gives no session", async () => {
+    const { owner, own, row } = await newOwner("careful");
+    const thief = new Map();
+    const page = await caller.authorize(thief, app);
+    const [, late] = await inTurn(
+      row,
+      () => setUpApp(caller, own),
+      () => caller.submit(thief, page, owner),
+    );
+    assert.equal(late.status, 409);
+    assert.ok(!gaveCode(await caller.authorize(thief, app)));
+  });
+
+  await t.test("a copied cookie cannot overwrite the password that has just ended it", async () => {
+    const { own, row } = await newOwner("robbed");
+    const page = await caller.browse(own, "/account/password");
+    const copy = new Map(own);
+    const change = (cookies, password) => () => fillIn(caller, cookies, page, { password });
+    const replies = await inTurn(row, change(own, "the owner's password"), change(copy, "the thief's password"));
+    assert.deepEqual([replies[0].status, replies[1].status], [200, 409]);
+    assert.ok(gaveCode(await caller.signIn(new Map(), app, { username: "robbed", password: "the owner's password" })));
+  });
+
   await t.test("replicas that start with no keys make one set, however slowly it is stored", async () => {
     await fleet.kill();
     await store.query(`DELETE FROM keys;
