@@ -154,6 +154,7 @@ async fn unsafe_or_contradictory_metadata_is_refused() {
         json!({ "response_types": ["token"], "grant_types": ["authorization_code"] }),
         json!({ "frontchannel_logout_uri": "https://other.example/out" }),
         json!({ "subject_type": "pairwise", "redirect_uris": [REDIRECT, "https://other.example/"] }),
+        json!({ "subject_type": "pairwise", "redirect_uris": ["https://other.example/", "com.example.app://other.example/"] }),
         json!({ "subject_type": "pairwise", "sector_identifier_uri": format!("https://127.0.0.1:{}/s", Peer::start().await.port) }),
     ];
     for changes in faults {

@@ -203,6 +203,14 @@ impl ClientSettings {
             && (self.response_types.is_empty() || self.response_types.contains(&response_type))
     }
 
+    /// Whether a user has the same `sub` under both. A client that holds a refresh token must not
+    /// be able to change that, or it could learn its user's `sub` in any sector.
+    pub fn names_users_like(&self, other: &Self) -> bool {
+        let naming =
+            |settings: &Self| (settings.subject_type == SubjectType::Pairwise).then(|| settings.sector());
+        naming(self) == naming(other)
+    }
+
     /// The host that pairwise subjects are computed for (OpenID Connect Core section 8.1).
     pub fn sector(&self) -> Option<String> {
         let uri = self.sector_identifier_uri.as_ref().or(self.redirect_uris.first())?;

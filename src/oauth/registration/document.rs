@@ -22,6 +22,8 @@ rules! {
         "Use an https URL with a path, and with no dot segments, fragment or user information.";
     DOCUMENT_MALFORMED: InvalidClient, "The client's metadata document is not a JSON object of at most 16 KiB.", "Publish one at the client id.";
     DOCUMENT_ID_MISMATCH: InvalidClient, "The metadata document's `client_id` is not its own URL.", "Make the two equal to the letter.";
+    DOCUMENT_SUBJECTS: InvalidClient, "The metadata document has changed its `subject_type`, or the host that pairwise subjects are made for.",
+        "That would change the `sub` of every user. Change it back, or start afresh with `grantor client remove {client}`.";
     DOCUMENT_SHARED_SECRET: InvalidClient, "A client with a metadata document cannot have a secret.",
         "Set `token_endpoint_auth_method` to `none` or `private_key_jwt`, and leave out `client_secret`.";
 }
@@ -75,11 +77,13 @@ pub async fn store(cx: &Context, client: &Client) -> Result<()> {
             return Ok(());
         }
         Some(stored) => {
+            DOCUMENT_SUBJECTS.require(client.settings.names_users_like(&stored.settings))?;
             cx.db
                 .update_client(&Client { settings: client.settings.clone(), ..Client::clone(&stored) })
                 .await?
         }
-        None => cx.db.insert_client(client).await?,
+        // The cached document may be older than a removal, whose tokens must stay ended.
+        None => cx.db.insert_client(&Client { created_at: cx.now, ..client.clone() }).await?,
     };
     cx.caches.forget_client(&client.id);
     Ok(())

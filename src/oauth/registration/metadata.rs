@@ -4,7 +4,7 @@
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::domain::client::{ClientSettings, GrantType, ResponseType};
+use crate::domain::client::{ClientSettings, GrantType, ResponseType, SubjectType};
 use crate::domain::refusal::{Code, Refusal, Result, rules};
 use crate::domain::scope::Scope;
 use crate::domain::{Object, uri};
@@ -58,6 +58,8 @@ rules! {
         "GRANTOR_DYNAMIC_CLIENT_GRANTS lists those that it can. An operator can add others with `grantor client update`.";
     METADATA_REDIRECT_URI: InvalidRedirectUri, "A redirect URI is missing or not safe.",
         "Register https URIs. Loopback http and private schemes are for native apps, and not for the implicit grant of a web app.";
+    METADATA_SECTOR_MIXED: InvalidClientMetadata, "Pairwise subjects with both web and private-scheme redirect URIs need `sector_identifier_uri`.",
+        "Publish a JSON array of all the redirect URIs, and give its URL.";
     METADATA_SECTOR: InvalidClientMetadata, "The `sector_identifier_uri` does not list every redirect URI.",
         "Serve a JSON array of them there, over https.";
 }
@@ -156,7 +158,12 @@ fn check_uris(settings: &ClientSettings) -> Result<()> {
 
 /// OpenID Connect Registration section 5.
 async fn check_sector(cx: &Context, settings: &ClientSettings) -> Result<()> {
-    let Some(url) = &settings.sector_identifier_uri else { return Ok(()) };
+    let Some(url) = &settings.sector_identifier_uri else {
+        // `app://host/` goes to whoever has the scheme, so it is no proof of being that host.
+        let is_web = |redirect: &String| Url::parse(redirect).is_ok_and(|url| uri::is_web(&url));
+        let claims_a_host = settings.subject_type == SubjectType::Pairwise && settings.sector().is_some();
+        return METADATA_SECTOR_MIXED.require(!claims_a_host || settings.redirect_uris.iter().all(is_web));
+    };
     let listed: Vec<String> = serde_json::from_slice(&clients::fetch_for_visitor(cx, url).await?.body)
         .map_err(|_| &METADATA_SECTOR)?;
     METADATA_SECTOR.require(settings.redirect_uris.iter().all(|redirect| listed.contains(redirect)))

@@ -9,7 +9,7 @@ use crate::account::throttle::Throttle;
 use crate::admin::clients::{self as admin, NewSecrets};
 use crate::config::clients::RegistrationMode;
 use crate::crypto::{digest, random};
-use crate::domain::client::{Client, ClientSettings, Origin, SubjectType};
+use crate::domain::client::{Client, ClientSettings, Origin};
 use crate::domain::refusal::{Result, rules};
 use crate::domain::time::HOUR;
 use crate::domain::{Object, object};
@@ -82,11 +82,7 @@ impl Managed {
             count_registration(cx).await?;
         }
         let chosen = metadata::read(cx, &client.settings, sent).await?;
-        // A client that holds a refresh token could otherwise learn its user's `sub` in any sector.
-        let naming = |settings: &ClientSettings| {
-            (settings.subject_type == SubjectType::Pairwise).then(|| settings.sector())
-        };
-        UPDATE_SUBJECTS.require(naming(&chosen) == naming(&client.settings))?;
+        UPDATE_SUBJECTS.require(chosen.names_users_like(&client.settings))?;
         let replace = |stored: &mut Client| metadata::copy_chosen(&chosen, &mut stored.settings);
         let (client, secrets) =
             admin::update(&cx.acting_as("client", &client.id), &client.id, replace).await?;

@@ -28,6 +28,7 @@ export async function startSite(tls) {
       response.setHeader("content-type", "text/html; charset=utf-8");
       response.end(`<!doctype html><title>App</title><main id="app">${page}</main>`);
     } else {
+      response.setHeader("cache-control", "no-store");
       response.setHeader("content-type", "application/json").end(JSON.stringify(page));
     }
   });
