@@ -1,2 +1,2 @@
--- When the operator last revoked all of the client's tokens. It ends those that have no grant of the client's.
+-- The operator has revoked the client's tokens up to this second, those without a grant included.
 ALTER TABLE clients ADD COLUMN tokens_revoked_at BIGINT;

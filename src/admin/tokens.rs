@@ -7,7 +7,7 @@ use crate::domain::grant::Revocation;
 use crate::domain::key::LONGEST_TOKEN_TTL;
 use crate::domain::refusal::{Refusal, Result};
 use crate::domain::{Object, object, time};
-use crate::services::Context;
+use crate::services::{CLIENT_LAG, Context};
 use crate::store::GrantFilter;
 
 /// The ids of a client and of a user, for those that are named.
@@ -70,15 +70,16 @@ pub async fn revoke_grants(cx: &Context, client: Option<&str>, user: Option<&str
     let tx = cx.begin().await?;
     let whole_client = client_id.as_deref().filter(|_| user_id.is_none());
     if let Some(client_id) = whole_client {
-        tx.db.revoke_client_tokens(client_id, cx.now).await?;
+        // A secret that has just been replaced still gets tokens for that long.
+        tx.db.revoke_client_tokens(client_id, cx.now + CLIENT_LAG).await?;
     }
     let count = tx.db.revoke_grants(which, Revocation::RevokedByOperator, cx.now).await?;
     let target: Vec<&str> = client.into_iter().chain(user).collect();
     tx.audit("grant.revoked", &target.join(" "), &format!("{count} grants")).await?;
     tx.commit().await?;
     if whole_client.is_some() {
-        // `iat` counts whole seconds. A token that is asked for after this returns must be of a later one.
-        tokio::time::sleep(Duration::from_secs(1)).await;
+        // So that a token which is asked for after this returns counts.
+        tokio::time::sleep(Duration::from_secs(CLIENT_LAG.unsigned_abs() + 1)).await;
     }
     Ok(count)
 }

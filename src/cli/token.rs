@@ -11,7 +11,7 @@ use crate::services::Context;
 pub enum Command {
     /// List the permanent tokens that still work
     List(Holders),
-    /// Revoke one permanent token, or all tokens of a client, a user or both
+    /// Revoke one permanent token, all tokens of a client or a user, or one user's grants to a client
     Revoke {
         /// A token's id, from `grantor token list`
         #[arg(required_unless_present_any = ["client", "user"], conflicts_with_all = ["client", "user"])]

@@ -104,6 +104,10 @@ pub async fn resolve(cx: &Context, token: &str) -> Result<ActiveToken> {
     }
     let client = cx.client(&claims.client_id).await?.filter(|client| existed_for(&claims, client.created_at));
     let client = client.ok_or_else(|| TOKEN_CLIENT_REMOVED.received(&claims.client_id))?;
+    // Its grant may have been stored just after the others were revoked.
+    TOKEN_REVOKED_WITH_CLIENT
+        .require(!client.has_revoked(claims.iat))
+        .map_err(|refusal| refusal.for_client(&client.id))?;
     Ok(ActiveToken { claims, client, held, stored })
 }
 

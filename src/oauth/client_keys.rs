@@ -20,6 +20,8 @@ rules! {
         "Run `grantor client update {client} --set jwks_uri=URL`, or set `jwks`.";
     SIGNATURE_INVALID: InvalidRequest, "No registered key verifies the signature.",
         "Sign with a key of the registered set: its `kid`, `alg` and `use` must agree with the JWT's header. RSA keys need 2,048 bits.";
+    JWKS_BEING_FETCHED: TemporarilyUnavailable, "The signer's keys are being fetched. Try again in a moment.",
+        "No known key verifies the signature, and another request is looking for a new one.";
     JWKS_MALFORMED: InvalidRequest, "The `jwks_uri` does not serve a JWK Set.", "Serve a JSON object with a `keys` array.";
 }
 
@@ -51,8 +53,11 @@ pub async fn verify(
         (Some(jwks), _) => verified_by(&jwt::usable_keys(jwks)),
         (None, Some(url)) => match cx.caches.key_sets.get(url).filter(|cached| cx.now < cached.until) {
             Some(Fetched { value: Ok(keys), .. }) if verified_by(&keys) => true,
+            Some(Fetched { value: Err(refusal), .. }) => return Err(refusal),
             // The party may have rotated its keys. Forged JWTs cause one fetch a second at most.
-            Some(cached) if cached.at == cx.now || cached.value.is_err() => cached.value.map(|_| false)?,
+            Some(cached) if cached.at == cx.now => {
+                cx.caches.doubted_key_sets.get(url).map_or(Ok(false), Err)?
+            }
             cached => verified_by(&fetch(cx, url, supplier, cached).await?),
         },
         (None, None) => return Err(SIGNER_HAS_NO_KEYS.refuse()),
@@ -76,6 +81,7 @@ async fn fetch(
 ) -> Result<Arc<[Jwk]>> {
     // Keys that still count stay in use while the fetch runs, and if it fails.
     if let Some(cached) = &cached {
+        cx.caches.doubted_key_sets.insert(url.to_owned(), JWKS_BEING_FETCHED.refuse().retry_after(1));
         cx.caches.key_sets.insert(url.to_owned(), Fetched { at: cx.now, ..cached.clone() });
     }
     let value = cx.http.get(url, supplier).await.map_err(outage_as_unavailable).and_then(|document| {
@@ -86,6 +92,10 @@ async fn fetch(
     if value.is_ok() || cached.is_none() {
         let until = cx.now + if value.is_ok() { KEEP } else { KEEP_FAILURE };
         cx.caches.key_sets.insert(url.to_owned(), Fetched { value: value.clone(), at: cx.now, until });
+    }
+    match &value {
+        Ok(_) => drop(cx.caches.doubted_key_sets.remove(url)),
+        Err(refusal) => cx.caches.doubted_key_sets.insert(url.to_owned(), refusal.clone()),
     }
     value
 }

@@ -88,6 +88,7 @@ async fn describe_refresh_token(
     issuer::check_standing(&grant, user.as_ref())?;
     REFRESH_TOKEN_NOT_CURRENT.require(generation >= grant.generation && cx.now < grant.refresh_expires_at)?;
     let client = cx.client(&grant.client_id).await?.ok_or(&REFRESH_TOKEN_NOT_CURRENT)?;
+    issuer::check_spared(&client, &grant)?;
     Ok(object! {
         "active": true,
         "iss": cx.issuer.as_str(),

@@ -9,8 +9,11 @@ use regex::Regex;
 
 use super::Context;
 use crate::domain::client::Client;
-use crate::domain::refusal::Result;
-use crate::domain::time::Timestamp;
+use crate::domain::refusal::{Refusal, Result};
+use crate::domain::time::{Seconds, Timestamp};
+
+/// How long a change to a client takes to reach every replica.
+pub const CLIENT_LAG: Seconds = 2;
 
 /// Something fetched from a URL, or the refusal that fetching it gave.
 #[derive(Clone)]
@@ -38,6 +41,8 @@ pub struct Caches {
     clients: Cache<String, Arc<ReadClient>>,
     /// By URL.
     pub key_sets: Cache<String, Fetched<Arc<[Jwk]>>>,
+    /// By URL: why a cached key set may lack a new key, while a fetch runs or after it has failed.
+    pub doubted_key_sets: Cache<String, Refusal>,
     /// By URL.
     pub client_documents: Cache<String, Fetched<Arc<Client>>>,
     /// MACs of client secrets that have passed their Argon2id check, with the hash that they passed.
@@ -53,6 +58,7 @@ impl Caches {
         Self {
             clients: Cache::new(1024),
             key_sets: Cache::new(128),
+            doubted_key_sets: Cache::new(128),
             client_documents: Cache::new(256),
             proven_secrets: Cache::new(1024),
             doubted_clients: Cache::new(16 * 1024),
@@ -67,21 +73,22 @@ impl Caches {
 }
 
 impl Context {
-    /// A stored client, less than two seconds out of date.
+    /// A stored client, less than [`CLIENT_LAG`] out of date.
     pub async fn client(&self, id: &str) -> Result<Option<Arc<Client>>> {
-        match self.caches.clients.get(id).filter(|read| read.serves(self.now)) {
+        // Not the request's time: a caller can hold its body back until its secret has been replaced.
+        let now = (self.clock)();
+        match self.caches.clients.get(id).filter(|read| read.serves(now)) {
             Some(read) => Ok(Some(read.client.clone())),
-            None => Box::pin(self.read_client(id)).await,
+            None => Box::pin(self.read_client(id, now)).await,
         }
     }
 
-    async fn read_client(&self, id: &str) -> Result<Option<Arc<Client>>> {
+    async fn read_client(&self, id: &str, at: Timestamp) -> Result<Option<Arc<Client>>> {
         let Some(client) = self.db.client(id, self.now).await?.map(Arc::new) else {
             self.caches.forget_client(id);
             return Ok(None);
         };
-        let read =
-            ReadClient { client: client.clone(), at: self.now, being_replaced: AtomicBool::new(false) };
+        let read = ReadClient { client: client.clone(), at, being_replaced: AtomicBool::new(false) };
         self.caches.clients.insert(id.to_owned(), Arc::new(read));
         Ok(Some(client))
     }

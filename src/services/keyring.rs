@@ -132,7 +132,7 @@ impl Context {
     /// use those of the second before. Call it before opening a transaction.
     pub async fn keys(&self) -> Result<Arc<KeyRing>> {
         let ring = self.keys.get();
-        match ring.read.map(|(second, _)| self.now - second) {
+        match ring.read.map(|(second, _)| (self.clock)() - second) {
             Some(0) => Ok(ring),
             Some(1) if self.keys.reloading.try_lock().is_err() => Ok(ring),
             _ => Box::pin(self.reload_keys()).await,

@@ -10,7 +10,7 @@ pub mod outbox;
 
 use std::sync::Arc;
 
-pub use caches::{Caches, Fetched};
+pub use caches::{CLIENT_LAG, Caches, Fetched};
 pub use context::{Atomic, Context};
 pub use keyring::sealing_purpose;
 

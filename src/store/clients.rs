@@ -9,7 +9,7 @@ use crate::domain::time::{NEVER, Timestamp};
 macro_rules! client_columns {
     () => {
         "c.id, c.settings, c.origin, c.owner_id, c.secret_hash, c.previous_secret_hash, c.previous_secret_until,
-         c.sealed_jwt_secret, c.registration_token_digest, c.created_at, c.expires_at"
+         c.sealed_jwt_secret, c.registration_token_digest, c.created_at, c.expires_at, c.tokens_revoked_at"
     };
 }
 pub(super) use client_columns;
@@ -26,6 +26,7 @@ pub(super) fn read_client(row: &mut Row) -> Result<Client> {
         registration_token_digest: row.get()?,
         created_at: row.get()?,
         expires_at: row.get()?,
+        tokens_revoked_at: row.get()?,
     })
 }
 

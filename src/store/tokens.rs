@@ -98,10 +98,10 @@ impl Db {
     }
 
     /// The time never moves back, whatever the clock of the caller.
-    pub async fn revoke_client_tokens(&self, client_id: &str, now: Timestamp) -> Result<()> {
+    pub async fn revoke_client_tokens(&self, client_id: &str, at: Timestamp) -> Result<()> {
         let sql =
             "UPDATE clients SET tokens_revoked_at = $2 WHERE id = $1 AND COALESCE(tokens_revoked_at, 0) < $2";
-        self.execute(sql, params![client_id, now]).await.map(drop)
+        self.execute(sql, params![client_id, at]).await.map(drop)
     }
 
     pub async fn is_spent(&self, id: &str) -> Result<bool> {

@@ -72,6 +72,17 @@ impl Call {
     pub fn json(self, body: &Value) -> Self {
         self.body("application/json", body.to_string())
     }
+
+    /// Sends the head at once, and the body after `meanwhile`.
+    pub async fn held_back(self, meanwhile: impl Future<Output = ()>) -> Reply {
+        let (release, body) = tokio::sync::oneshot::channel();
+        let request = self.head.body(Body::from_stream(futures_util::stream::once(body))).unwrap();
+        let later = async {
+            meanwhile.await;
+            release.send(self.body).unwrap();
+        };
+        futures_util::future::join(send(self.router, request), later).await.0
+    }
 }
 
 impl IntoFuture for Call {
@@ -79,14 +90,16 @@ impl IntoFuture for Call {
     type IntoFuture = BoxFuture<'static, Reply>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(async move {
-            let response = self.router.oneshot(self.head.body(Body::from(self.body)).unwrap()).await.unwrap();
-            let rule = grantor::test_support::rule_of(&response);
-            let (head, body) = response.into_parts();
-            let body = String::from_utf8_lossy(&body.collect().await.unwrap().to_bytes()).into_owned();
-            Reply { status: head.status.as_u16(), headers: head.headers, body, rule }
-        })
+        Box::pin(send(self.router, self.head.body(Body::from(self.body)).unwrap()))
     }
+}
+
+async fn send(router: Router, request: Request<Body>) -> Reply {
+    let response = router.oneshot(request).await.unwrap();
+    let rule = grantor::test_support::rule_of(&response);
+    let (head, body) = response.into_parts();
+    let body = String::from_utf8_lossy(&body.collect().await.unwrap().to_bytes()).into_owned();
+    Reply { status: head.status.as_u16(), headers: head.headers, body, rule }
 }
 
 #[derive(Clone, Debug)]

@@ -260,11 +260,13 @@ async fn a_jwks_uri_is_cached_and_fetched_again_for_a_new_kid() {
 
     peer.serve("/jwks", 500, "");
     g.wait(1);
-    with_assertion(&g, &app, &new, json!({})).await.refused(
-        503,
-        "temporarily_unavailable",
-        "fetch_server_fault",
-    );
+    for _fetched_and_then_remembered in 0..2 {
+        with_assertion(&g, &app, &new, json!({})).await.refused(
+            503,
+            "temporarily_unavailable",
+            "fetch_server_fault",
+        );
+    }
     with_assertion(&g, &app, &old, json!({})).await.ok();
 
     peer.serve("/jwks", 200, new.jwks());

@@ -59,7 +59,7 @@ async fn revoking_a_client_ends_what_it_got_by_exchange_and_what_stands_for_it()
 
         let before = exchange_both().await;
         g.cli("token revoke --client api").await;
-        g.wait(1);
+        g.wait(3);
         let after = exchange_both().await;
         assert_eq!((live(&before).await, live(&after).await), ([false; 2], [true; 2]), "{format}");
 

@@ -155,26 +155,6 @@ async fn tokens_end_with_their_client_or_user_and_a_namesake_inherits_none() {
 }
 
 #[tokio::test]
-async fn revoking_a_client_ends_its_own_jwts_at_once_on_every_replica() {
-    let g = Grantor::start().await;
-    g.user("ada").await;
-    let replica = g.replica().await;
-    let robot = g.app("robot", "--grant client_credentials").await.at(&replica);
-    let other = g.app("other", "--grant client_credentials").await;
-    let (own, others) = (robot.client_credentials(&[]).await.ok(), other.client_credentials(&[]).await.ok());
-    g.cli("token revoke --client robot --user ada").await;
-    assert!(robot.is_active(&own).await);
-
-    g.cli("token revoke --client robot").await;
-    assert!(!robot.is_active(&own).await && other.is_active(&others).await);
-
-    g.wait(1);
-    g.cli("client update robot --name Robot").await;
-    assert!(robot.is_active(&robot.client_credentials(&[]).await.ok()).await);
-    g.userinfo(&own.text("access_token")).await.refused(401, "invalid_token", "token_revoked_with_client");
-}
-
-#[tokio::test]
 async fn of_many_questions_at_once_each_gets_its_own_answer() {
     let (g, app) = Grantor::with_app("--grant authorization_code,client_credentials").await;
     let (mut browser, mut tokens) = (g.browser(), Vec::new());

@@ -21,5 +21,6 @@ mod refresh;
 mod registration;
 mod request_objects;
 mod resources;
+mod revoking_a_client;
 mod sign_in;
 mod userinfo;

@@ -42,6 +42,8 @@ pub struct Client {
     pub created_at: Timestamp,
     /// When a client that registered itself and was never used goes.
     pub expires_at: Timestamp,
+    /// No grant or token of this second or an earlier one counts. Updating the client leaves it as it is.
+    pub tokens_revoked_at: Option<Timestamp>,
 }
 
 impl Client {
@@ -57,6 +59,7 @@ impl Client {
             registration_token_digest: None,
             created_at: now,
             expires_at: NEVER,
+            tokens_revoked_at: None,
         }
     }
 
@@ -70,6 +73,10 @@ impl Client {
 
     pub fn may_use(&self, grant: GrantType) -> bool {
         self.settings.grant_types.contains(&grant)
+    }
+
+    pub fn has_revoked(&self, made_at: Timestamp) -> bool {
+        self.tokens_revoked_at.is_some_and(|at| made_at <= at)
     }
 
     pub fn has_profile(&self, profile: Profile) -> bool {

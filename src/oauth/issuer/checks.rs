@@ -2,9 +2,10 @@
 
 use super::{Authorization, Step};
 use crate::domain::client::Client;
-use crate::domain::grant::Grant;
+use crate::domain::grant::{Grant, Revocation};
 use crate::domain::refusal::{Result, rules};
 use crate::domain::session::Authentication;
+use crate::domain::time::Timestamp;
 use crate::domain::user::User;
 use crate::oauth::dpop::ProvenKey;
 use crate::oauth::resource;
@@ -21,6 +22,8 @@ rules! {
         "Send a DPoP proof signed by the key that the grant was started with.";
     GRANT_NEEDS_SECOND_FACTOR: InvalidGrant, "The client accepts only users who signed in with a second factor.",
         "Send the user through the browser, or run `grantor client update {client} --set require_mfa=false`.";
+    CLIENT_BEING_REVOKED: TemporarilyUnavailable, "The client's tokens are being revoked. Try again in a moment.",
+        "For three seconds after an operator revokes all of a client's tokens, it gets no new ones.";
     DPOP_REQUIRED: InvalidRequest, "This client must send a DPoP proof.",
         "Add the DPoP header, or run `grantor client update {client} --set dpop_bound_access_tokens=false`.";
 }
@@ -35,6 +38,14 @@ pub fn check_standing(grant: &Grant, user: Option<&User>) -> Result<()> {
         }
         _ => Ok(()),
     }
+}
+
+/// Refuses a grant that was stored just after all of its client's were revoked.
+pub fn check_spared(client: &Client, grant: &Grant) -> Result<()> {
+    if grant.client_id == client.id && client.has_revoked(grant.created_at) {
+        return Err(GRANT_REVOKED.received(Revocation::RevokedByOperator));
+    }
+    Ok(())
 }
 
 /// Whether the caller is the party that the grant was made for. Grants ask this before they treat
@@ -56,6 +67,7 @@ pub(super) fn check(
     key: Option<&ProvenKey>,
     authorization: &Authorization,
     for_access_token: bool,
+    now: Timestamp,
 ) -> Result<()> {
     let Authorization { grant, user, step, resources, .. } = authorization;
     DPOP_REQUIRED.require(key.is_some() || !for_access_token || !client.settings.dpop_bound_access_tokens)?;
@@ -63,6 +75,10 @@ pub(super) fn check(
         check_binding(client, key, grant, grant.terms.bound_key.as_deref())?;
     }
     check_standing(grant, user.as_ref())?;
+    if client.has_revoked(now) {
+        return Err(CLIENT_BEING_REVOKED.refuse().retry_after(3));
+    }
+    check_spared(client, grant)?;
     let multi_factor = grant.terms.authentication.as_ref().is_some_and(Authentication::is_multi_factor);
     GRANT_NEEDS_SECOND_FACTOR.require(multi_factor || user.is_none() || !client.settings.require_mfa)?;
     resources.iter().try_for_each(|target| resource::registered(client, target).map(drop))

@@ -7,7 +7,7 @@ mod id_token;
 
 use serde::Serialize;
 
-pub use checks::{check_binding, check_standing};
+pub use checks::{check_binding, check_spared, check_standing};
 
 use super::dpop::ProvenKey;
 use super::{clients, grant_secrets, user_claims};
@@ -150,7 +150,7 @@ pub async fn draft(
         Step::FrontChannel { response_type, .. } => (response_type.token, response_type.id_token),
         _ => (true, authorization.exchange.is_none() && authorization.scope.contains(OPENID)),
     };
-    checks::check(client, key, &authorization, wants_access_token)?;
+    checks::check(client, key, &authorization, wants_access_token, cx.now)?;
     clients::mark_used(cx, client).await?;
 
     let user = authorization.user.as_ref();

@@ -86,11 +86,11 @@ async fn every_stored_database_opens_with_all_that_was_live_in_it() {
 async fn store_a_database() {
     let g = Grantor::start_with(SETTINGS).await;
     g.user("ada").await;
+    g.wait(-3);
     let robot = g.app("robot", "--grant client_credentials").await;
-    g.wait(-1);
     let early = robot.client_credentials(&[]).await.ok();
     g.cli("token revoke --client robot").await;
-    g.wait(1);
+    g.wait(3);
     let robot = Some([robot.registered.clone(), early, robot.client_credentials(&[]).await.ok()]);
     let credentials = Some(Credentials::make(&g).await);
     let (mut browser, mut apps) = (g.browser(), Vec::new());
