@@ -41,6 +41,8 @@ pub async fn check_code(cx: &Context, user: &User, typed: &str) -> Result<Atomic
     let (throttle, code) = (throttle_of(&user.id), plain(typed));
     throttle.count(cx).await?;
     let tx = cx.acting_as("user", &user.username).begin().await?;
+    // The user's row before the code's and the session's, as everywhere.
+    tx.db.lock_user(&user.id).await?;
     let right = match code.len() {
         RECOVERY_CODE_LENGTH => spend_recovery_code(&tx, user, &code).await?,
         _ => totp::spend(&tx, &user.id, &code).await?,

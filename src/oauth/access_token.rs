@@ -97,7 +97,7 @@ pub async fn resolve(cx: &Context, token: &str) -> Result<ActiveToken> {
         issuer::check_standing(grant, user.as_ref())
             .map_err(|refusal| refusal.reported_as(Code::InvalidToken).for_client(&claims.client_id))?;
     }
-    for client_id in clients_without_grant(&claims, held.as_ref()) {
+    for client_id in clients_to_check(&claims, held.as_ref()) {
         check_client(cx, &claims, client_id)
             .await
             .map_err(|refusal| refusal.for_client(&claims.client_id))?;
@@ -122,18 +122,18 @@ async fn standing_of_jwt(cx: &Context, jwt: &Unverified<'_>, claims: &AccessClai
     if revoked { Err(TOKEN_REVOKED.refuse().for_client(&claims.client_id)) } else { Ok(Some(held)) }
 }
 
-/// The clients whose revocation must end the token, and would not through its grant: the one that
-/// holds it, and the one that it stands for. The two differ after an exchange.
-fn clients_without_grant<'a>(
-    claims: &'a AccessClaims,
-    held: Option<&'a Held>,
-) -> impl Iterator<Item = &'a str> {
+/// The clients whose revocation must end the token: the one that holds it and, after an exchange, the
+/// one that it came from or stands for. None if that is only its grant's client, for which the grant answers.
+fn clients_to_check<'a>(claims: &'a AccessClaims, held: Option<&'a Held>) -> Vec<&'a str> {
     let grant = held.map(|held| &held.grant);
-    let of_other_client = grant.is_none_or(|grant| grant.user_id.is_none()) && claims.sub != claims.client_id;
-    [Some(claims.client_id.as_str()), of_other_client.then_some(claims.sub.as_str())]
-        .into_iter()
-        .flatten()
-        .filter(move |id| grant.is_none_or(|grant| grant.client_id != *id))
+    let stands_for = grant.is_none_or(|grant| grant.user_id.is_none()).then_some(&claims.sub);
+    let others = [grant.map(|grant| &grant.client_id), stands_for].into_iter().flatten();
+    let mut ids: Vec<&str> = others.filter(|id| **id != claims.client_id).map(String::as_str).collect();
+    ids.dedup();
+    if grant.is_none() || !ids.is_empty() {
+        ids.push(&claims.client_id);
+    }
+    ids
 }
 
 async fn check_client(cx: &Context, claims: &AccessClaims, client_id: &str) -> Result<()> {

@@ -27,8 +27,13 @@ rules! {
 pub async fn resolve(cx: &Context, id: &str) -> Result<Arc<Client>> {
     match cx.client(id).await? {
         Some(client) if client.origin != Origin::Document => Ok(client),
-        _ if cx.settings.clients.client_documents && id.starts_with("https://") => {
-            Box::pin(document::resolve(cx, id)).await.map_err(|refusal| refusal.for_client(id))
+        stored if cx.settings.clients.client_documents && id.starts_with("https://") => {
+            let mut client =
+                Box::pin(document::resolve(cx, id)).await.map_err(|refusal| refusal.for_client(id))?;
+            if let Some(at) = stored.and_then(|stored| stored.tokens_revoked_at) {
+                Arc::make_mut(&mut client).tokens_revoked_at = Some(at);
+            }
+            Ok(client)
         }
         _ => Err(CLIENT_UNKNOWN.received(id).for_client(id)),
     }

@@ -171,6 +171,18 @@ async fn a_first_factor_shuts_out_whoever_once_showed_a_factor_of_their_own() {
 }
 
 #[tokio::test]
+async fn a_new_factor_shuts_out_a_copy_of_the_owners_cookie() {
+    let (g, _) = Grantor::with_app("").await;
+    let mut own = signed_in(&g, "ada").await;
+    for _first_and_then_replaced in 0..2 {
+        let mut copy = own.clone();
+        let page = own.open("/account/authenticator").await;
+        Phone::scan(&page).enter(&mut own, &page).await;
+        assert!(is_signed_in(&mut own).await && !is_signed_in(&mut copy).await);
+    }
+}
+
+#[tokio::test]
 async fn a_first_factor_and_signing_others_out_reach_the_grants_of_an_expired_session() {
     for by_factor in [true, false] {
         let (g, app) = Grantor::with_app("").await;

@@ -69,6 +69,18 @@ async fn revoking_a_client_ends_what_it_got_by_exchange_and_what_stands_for_it()
 }
 
 #[tokio::test]
+async fn revoking_a_client_ends_the_exchange_of_a_token_that_slipped_past_it() {
+    let (g, app) = Grantor::with_app("--grant password").await;
+    let replica = g.replica().await;
+    let api = g.app("api", &format!("{SERVICE} --set trusted_clients=app")).await.at(&replica);
+    let token = async || app.at(&replica).password_grant("ada", PASSWORD).await.ok();
+    token().await;
+    g.cli("token revoke --client app").await;
+    let exchanged = exchange(&api, &token().await, &[]).await.ok();
+    assert!(!api.is_active(&exchanged).await);
+}
+
+#[tokio::test]
 async fn a_token_that_stands_for_a_removed_client_ends_and_a_namesake_does_not_revive_it() {
     let (g, app) = Grantor::with_app("--grant client_credentials").await;
     let api = g.app("api", &format!("{SERVICE} --set trusted_clients=app")).await;

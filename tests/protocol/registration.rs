@@ -258,6 +258,16 @@ async fn a_self_registered_native_app_is_never_answered_silently() {
 }
 
 #[tokio::test]
+async fn a_device_cannot_claim_the_sector_of_a_host() {
+    let settings =
+        [("CLIENT_REGISTRATION", "open"), ("DYNAMIC_CLIENT_GRANTS", "authorization_code,device_code")];
+    let g = Grantor::start_with(&settings).await;
+    let device = json!({ "subject_type": "pairwise", "grant_types": ["urn:ietf:params:oauth:grant-type:device_code"] });
+    register(&g, device.clone()).await.refused(400, "invalid_client_metadata", "metadata_sector_device");
+    register(&g, merged(device, json!({ "redirect_uris": [] }))).await.ok();
+}
+
+#[tokio::test]
 async fn a_pairwise_client_cannot_move_to_another_sector() {
     let g = open().await;
     let registered = register(&g, json!({ "subject_type": "pairwise" })).await.ok();

@@ -60,6 +60,8 @@ rules! {
         "Register https URIs. Loopback http and private schemes are for native apps, and not for the implicit grant of a web app.";
     METADATA_SECTOR_MIXED: InvalidClientMetadata, "Pairwise subjects with both web and private-scheme redirect URIs need `sector_identifier_uri`.",
         "Publish a JSON array of all the redirect URIs, and give its URL.";
+    METADATA_SECTOR_DEVICE: InvalidClientMetadata, "A client with the device grant cannot share the pairwise subjects of a host.",
+        "Register a separate client for the device grant, with no web redirect URI and no `sector_identifier_uri`.";
     METADATA_SECTOR: InvalidClientMetadata, "The `sector_identifier_uri` does not list every redirect URI.",
         "Serve a JSON array of them there, over https.";
 }
@@ -158,10 +160,12 @@ fn check_uris(settings: &ClientSettings) -> Result<()> {
 
 /// OpenID Connect Registration section 5.
 async fn check_sector(cx: &Context, settings: &ClientSettings) -> Result<()> {
+    // Only a redirect to the host, or to a URI that the host lists, proves that the client belongs to it.
+    let claims_a_host = settings.subject_type == SubjectType::Pairwise && settings.sector().is_some();
+    METADATA_SECTOR_DEVICE
+        .require(!claims_a_host || !settings.grant_types.contains(&GrantType::DeviceCode))?;
     let Some(url) = &settings.sector_identifier_uri else {
-        // `app://host/` goes to whoever has the scheme, so it is no proof of being that host.
         let is_web = |redirect: &String| Url::parse(redirect).is_ok_and(|url| uri::is_web(&url));
-        let claims_a_host = settings.subject_type == SubjectType::Pairwise && settings.sector().is_some();
         return METADATA_SECTOR_MIXED.require(!claims_a_host || settings.redirect_uris.iter().all(is_web));
     };
     let listed: Vec<String> = serde_json::from_slice(&clients::fetch_for_visitor(cx, url).await?.body)

@@ -185,9 +185,6 @@ impl Flow {
         factor: Factor,
     ) -> Result<()> {
         self.progress.pending = None;
-        if signed_in.session.authentication.is_multi_factor() {
-            return tx.commit().await;
-        }
         let cookie = sessions::step_up(&tx, signed_in, factor).await?;
         tx.commit().await?;
         visit.remember_session(cookie);
