@@ -1,6 +1,8 @@
 //! Argon2id hashing, on the blocking pool, at most one hash per core, behind a bounded queue.
 
 mod memory;
+#[cfg(target_os = "linux")]
+mod priority;
 mod stored;
 
 use std::sync::Arc;
@@ -69,6 +71,8 @@ impl Hasher {
         // The permits move into the task: a caller that hangs up must not free a core that is still busy.
         let task = tokio::task::spawn_blocking(move || {
             let _held = (place, core);
+            #[cfg(target_os = "linux")]
+            priority::yield_to_requests();
             work(&memory)
         });
         task.await.map_err(Refusal::internal)
