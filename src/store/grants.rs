@@ -1,4 +1,4 @@
-//! Grants: storing, advancing and revoking them.
+//! Grants: reading, advancing and revoking them.
 
 use super::Db;
 use super::lookup::lookup;
@@ -101,30 +101,6 @@ impl Db {
         let sql = "SELECT id, terms FROM grants
                    WHERE user_id = $1 AND COALESCE(session_id, '') <> $2 AND revoked IS NULL AND expires_at > $3";
         self.all(sql, params![&session.user_id, &session.id, now], |row| Ok((row.get()?, row.json()?))).await
-    }
-
-    pub async fn insert_grant(&self, grant: &Grant) -> Result<()> {
-        let sql = "INSERT INTO grants (id, client_id, user_id, user_epoch, session_id, scope, offline, terms, code, generation,
-                   rotated_at, refresh_expires_at, created_at, expires_at) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)";
-        let (scope, terms, code) =
-            (grant.scope.to_string(), json(&grant.terms)?, grant.code.as_ref().map(json).transpose()?);
-        let values = params![
-            &grant.id,
-            &grant.client_id,
-            &grant.user_id,
-            grant.user_epoch,
-            &grant.session_id,
-            &scope,
-            grant.scope.is_offline(),
-            &terms,
-            &code,
-            grant.generation,
-            grant.rotated_at,
-            grant.refresh_expires_at,
-            grant.created_at,
-            grant.expires_at,
-        ];
-        self.execute(sql, values).await.map(drop)
     }
 
     /// The one conditional update behind single use and rotation: false if the grant has left

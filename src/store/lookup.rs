@@ -1,7 +1,7 @@
 //! Reads of one row by key. On Postgres, those that arrive together share a round trip.
 //!
 //! A batch is sent only after each of its reads was asked for, so none sees an older state than it
-//! would have seen alone: this is no cache.
+//! would have seen alone: this is no cache. `new_grants` sends its rows the same way.
 
 use std::collections::HashMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};

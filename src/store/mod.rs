@@ -13,6 +13,7 @@ mod keys;
 pub mod links;
 mod lookup;
 mod migrate;
+mod new_grants;
 mod organizations;
 mod outbox;
 pub mod overview;

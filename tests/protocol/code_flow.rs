@@ -184,3 +184,36 @@ async fn a_plain_oauth_request_gets_no_id_token_and_a_client_without_the_grant_n
         ["access_token", "expires_in", "scope", "token_type"]
     );
 }
+
+#[tokio::test]
+async fn of_many_authorizations_at_once_one_that_cannot_be_stored_fails_alone() {
+    let (g, app) = Grantor::with_app("--skip-consent").await;
+    let gone = g.app("gone", "--skip-consent").await;
+    let mut browser = g.browser();
+    gone.code(&mut browser, &[]).await;
+    // The replica still has it in its cache.
+    g.database.sql("DELETE FROM clients WHERE id = 'gone'").await;
+
+    for apps in [[&app; 5], [&app, &app, &gone, &app, &app]] {
+        let authorize = |(number, app): (usize, &&App)| {
+            let (mut browser, url) = (browser.clone(), app.url(&[("nonce", &format!("\"{number}\\é"))]));
+            async move { browser.open(&url).await }
+        };
+        let replies = futures_util::future::join_all(apps.iter().enumerate().map(authorize)).await;
+        for (number, reply) in replies.iter().enumerate() {
+            if apps[number].id == "gone" {
+                assert_eq!(reply.param("code"), None);
+            } else {
+                let tokens = app.redeem(&reply.code(), &[]).await.ok();
+                assert_eq!(part_of(&tokens.text("id_token"), 1)["nonce"], format!("\"{number}\\é"));
+            }
+        }
+    }
+    if g.database.postgres_url().is_some() {
+        g.database.sql("DELETE FROM grants").await;
+        futures_util::future::join_all([(); 5].map(async |()| app.code(&mut browser.clone(), &[]).await))
+            .await;
+        let commits = g.database.sql("SELECT DISTINCT xmin::text FROM grants").await.len();
+        assert!(commits < g.database.count("grants").await, "no commit was shared");
+    }
+}
